@@ -1,0 +1,5 @@
+"""Commands that inspect and repair a running service."""
+
+import typer
+
+app = typer.Typer()

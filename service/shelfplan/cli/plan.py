@@ -1,0 +1,5 @@
+"""Commands that plan from files, with no server."""
+
+import typer
+
+app = typer.Typer()

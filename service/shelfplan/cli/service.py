@@ -1,0 +1,5 @@
+"""Commands that run the service or talk to it."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The command that replays a demand history."""
+
+import typer
+
+app = typer.Typer()

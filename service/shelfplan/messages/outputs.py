@@ -1,0 +1,256 @@
+"""What Shelfplan publishes: plans, the feed of changes, and rejected input."""
+
+import datetime as dt
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class OutputPart(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True, defer_build=True)
+
+
+class Use(OutputPart):
+    """Where a part of an order goes."""
+
+    item: str
+    """The product that it is made into, or the item itself for its own demand."""
+    date: dt.date
+    quantity: float
+    """In the ordered item's unit."""
+    kind: Literal["production", "demand"]
+
+
+class Cause(OutputPart):
+    """One thing that shaped an order, a disposal or a shortage."""
+
+    code: str
+    subject: str | None = None
+    """The item, resource, storage or supplier concerned."""
+    value: float | None = None
+
+
+class Order(OutputPart):
+    id: str
+    item: str
+    quantity: float
+    order_on: dt.date
+    due_on: dt.date
+    cost: float
+    reason: str
+    serves: list[Use] = []
+    causes: list[Cause] = []
+    unit: str | None = None
+    supplier: str | None = None
+    purchase_unit: str | None = None
+    purchase_quantity: float | None = None
+    purchase_price: float | None = None
+    """Per purchase unit, in `currency`."""
+    currency: str | None = None
+
+
+class Disposal(OutputPart):
+    id: str
+    item: str
+    lot: str | None
+    """The lot, if it is stock on hand."""
+    order: str | None
+    """Otherwise the open or recommended order, or the run, that it comes from."""
+    quantity: float
+    dispose_on: dt.date
+    due: bool
+    """True: scrap it now. False: foreseen waste."""
+    cost: float
+    """The cost of disposing of it."""
+    reason: str
+    value: float = 0
+    """What it cost to buy or make."""
+    causes: list[Cause] = []
+    unit: str | None = None
+
+
+class Run(OutputPart):
+    item: str
+    quantity: float
+    date: dt.date
+
+
+class Shortage(OutputPart):
+    item: str
+    quantity: float
+    date: dt.date
+    reason: str
+    causes: list[Cause] = []
+    earliest_on: dt.date | None = None
+    """The earliest day on which it could be served, if there is one."""
+
+
+class Backlog(OutputPart):
+    """Demand that waits at the end of a period and is served later."""
+
+    item: str
+    quantity: float
+    date: dt.date
+    reason: str = ""
+
+
+class Pick(OutputPart):
+    item: str
+    lot: str | None
+    order: str | None
+    quantity: float
+    date: dt.date
+
+
+class Load(OutputPart):
+    """How much of a resource or storage a period takes."""
+
+    name: str
+    kind: Literal["resource", "storage"]
+    date: dt.date
+    used: float
+    capacity: float
+
+
+class Advice(OutputPart):
+    """Something to do about an open order."""
+
+    code: Literal["expedite", "mostly_expires"]
+    order: str
+    item: str
+    quantity: float
+    """The shortage that it would prevent, or the quantity that will expire."""
+    due_on: dt.date
+    needed_on: dt.date | None = None
+    reason: str
+
+
+class Cost(OutputPart):
+    total: float
+    """The sum of the seven parts that follow."""
+    purchase: float = 0
+    ordering: float = 0
+    open_orders: float = 0
+    production: float = 0
+    setup: float = 0
+    holding: float = 0
+    disposal: float = 0
+    shortage_penalty: float = 0
+    """Lost sales at `shortage_cost`. This and all that follow stand apart from `total`."""
+    backlog_penalty: float = 0
+    safety_stock_penalty: float = 0
+    stability_penalty: float = 0
+    ending_stock_value: float = 0
+
+
+class Solve(OutputPart):
+    solver: Literal["gurobi", "highs"]
+    status: Literal["optimal", "feasible"]
+    seconds: float
+    objective: float
+    """`cost.total` plus the penalties, less the value of ending stock."""
+    bound: float | None
+    """No plan with as little shortage has a lower objective."""
+    gap: float | None
+    gap_cost: float | None = None
+    """The gap in money."""
+    nodes: int
+    variables: int
+    constraints: int
+    solver_reason: str = ""
+    """Why this solver was used."""
+    licence_fallback: bool = False
+    """True if Gurobi was wanted but its licence failed or was too small."""
+    stopped_by: Literal["gap", "time_limit", "work_limit", "no_progress"] = "gap"
+
+
+class PlanWarning(OutputPart):
+    code: str
+    message: str
+
+
+class Inputs(OutputPart):
+    """Which messages a plan was made from."""
+
+    plant: int
+    forecast: dt.datetime
+    inventory: dt.datetime
+
+
+class Changes(OutputPart):
+    """How the orders and disposals differ from the site's previous plan."""
+
+    new: int = 0
+    changed: int = 0
+    cancelled: int = 0
+    done: int = 0
+    unchanged: int = 0
+    churn: float = 0
+    """The share of orders that are new, changed or cancelled; 0 for a first plan."""
+
+
+InputKind = Literal["plant", "forecast", "inventory", "acknowledgement"]
+
+
+class Plan(OutputPart):
+    """The result of one solve."""
+
+    site: str
+    plan_id: str
+    sequence: int
+    inputs: Inputs
+    today: dt.date
+    currency: str | None = None
+    trigger: list[InputKind] = []
+    """The kinds of input that changed since the previous plan."""
+    changes: Changes = Field(default_factory=Changes)
+    orders: list[Order]
+    disposals: list[Disposal]
+    production: list[Run]
+    shortages: list[Shortage]
+    backlog: list[Backlog] = []
+    advice: list[Advice] = []
+    picks: list[Pick] = []
+    """Listed when `policy.picking` is `free`."""
+    load: list[Load] = []
+    cost: Cost
+    solve: Solve
+    warnings: list[PlanWarning]
+
+
+Action = Literal["new", "change", "cancel", "done"]
+
+
+class FeedEntry(OutputPart):
+    site: str
+    plan_id: str
+    sequence: int
+    action: Action
+
+
+class OrderRecommendation(Order, FeedEntry):
+    """A difference in one order from the site's previous plan."""
+
+    kind: Literal["order"] = "order"
+
+
+class DisposalRecommendation(Disposal, FeedEntry):
+    """A difference in one disposal from the site's previous plan."""
+
+    kind: Literal["disposal"] = "disposal"
+
+
+Recommendation = Annotated[OrderRecommendation | DisposalRecommendation, Field(discriminator="kind")]
+
+
+class Rejected(OutputPart):
+    """An input entry that could not be used."""
+
+    stream: str
+    entry_id: str
+    reason: str
+    site: str | None = None
+    cause: str = "invalid"
+    """A short code for the kind of fault."""
+    payload: str
+    payload_encoding: Literal["utf-8", "base64"] = "utf-8"

@@ -1,0 +1,1 @@
+"""Dates to periods, the planning problem and its replay. Pure: no I/O."""
