@@ -1,0 +1,73 @@
+"""Numbers and headings, worded alike in the terminal, on the page and in the workbook."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from shelfplan.messages.outputs import Cost, Disposal, Solve
+
+_COST_PARTS = {
+    "purchase": "Purchases",
+    "ordering": "Ordering",
+    "open_orders": "Open orders",
+    "production": "Production",
+    "setup": "Setups",
+    "holding": "Holding",
+    "disposal": "Disposal",
+}
+_APART_FROM_COST = {
+    "shortage_penalty": "Lost sales",
+    "backlog_penalty": "Late deliveries",
+    "safety_stock_penalty": "Below safety stock",
+    "stability_penalty": "Changes to published orders",
+    "ending_stock_value": "Value of ending stock",
+}
+_SOLVERS = {"gurobi": "Gurobi", "highs": "HiGHS"}
+_STOPS = {
+    "gap": "",
+    "time_limit": " It stopped at the time limit.",
+    "work_limit": " It stopped at the work limit.",
+    "no_progress": " It stopped when more time no longer paid.",
+}
+
+
+def amount(quantity: float, unit: str | None = None) -> str:
+    digits = f"{quantity:.3g}" if 0 < abs(quantity) < 0.1 else f"{quantity:,.3f}".rstrip("0").rstrip(".")
+    return f"{digits} {unit}" if unit else digits
+
+
+def money(value: float, currency: str | None = None) -> str:
+    return f"{value:,.2f} {currency}" if currency else f"{value:,.2f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def source_of(disposal: Disposal) -> str:
+    return disposal.lot or disposal.order or ""
+
+
+def cost_parts(cost: Cost) -> list[tuple[str, float]]:
+    """The parts of the total that are not zero."""
+    return [(label, getattr(cost, field)) for field, label in _COST_PARTS.items() if getattr(cost, field)]
+
+
+def apart_from_cost(cost: Cost) -> list[tuple[str, float]]:
+    return [(label, getattr(cost, key)) for key, label in _APART_FROM_COST.items() if getattr(cost, key)]
+
+
+def solve_summary(solve: Solve) -> str:
+    if solve.gap is None:
+        proof = "no bound proven"
+    elif solve.gap < 1e-9:
+        proof = "proven best"
+    else:
+        in_money = f" ({money(solve.gap_cost)})" if solve.gap_cost else ""
+        proof = f"at most {max(solve.gap, 1e-4):.2%}{in_money} from the best"
+    why = f" {solve.solver_reason.rstrip('.')}." if solve.solver_reason else ""
+    return (
+        f"Solved by {_SOLVERS[solve.solver]} in {solve.seconds:.1f} s: {solve.status}, {proof}."
+        f"{_STOPS[solve.stopped_by]}{why}"
+    )
