@@ -1,0 +1,53 @@
+"""Numbers as they are published, and as they read in a sentence."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+from shelfplan.messages.plant import Item
+
+_DIGITS = 12
+_SPAN_UNITS = {"Y": "year", "M": "month", "W": "week", "D": "day"}
+
+
+def tidy(value: float, scale: float = 0) -> float:
+    """Drops binary noise, so that 3 x 0.1 is 0.3. A difference is only as exact as the `scale` it came from."""
+    if value % 1 == 0:
+        return float(value) + 0.0
+    decimals = _DIGITS - 1 - math.floor(math.log10(max(abs(value), scale)))
+    return round(float(value), max(0, decimals)) or float(f"{value:.3g}")
+
+
+def number(value: float) -> str:
+    if value % 1 == 0:
+        return f"{value:,.0f}"
+    decimals = max(2, 3 - math.floor(math.log10(abs(value))))
+    return f"{value:,.{decimals}f}".rstrip("0").rstrip(".")
+
+
+def amount(value: float, item: Item) -> str:
+    return f"{number(value)} {item.unit}" if item.unit else number(value)
+
+
+def money(value: float, currency: str | None) -> str:
+    figure = number(value) if value < 0.01 else f"{value:,.2f}"
+    return f"{figure} {currency}" if currency else figure
+
+
+@lru_cache(maxsize=1024)
+def duration(iso: str | None) -> str:
+    """`P2W` as `2 weeks`."""
+    count, unit = (iso or "P0D")[1:-1], (iso or "P0D")[-1]
+    if not count.isdigit() or unit not in _SPAN_UNITS:
+        return str(iso)
+    return f"{int(count)} {_SPAN_UNITS[unit]}{'s' * (int(count) != 1)}"
+
+
+def listed(names: Sequence[str], most: int = 3) -> str:
+    if len(names) > most + 1:
+        return f"{', '.join(names[:most])} and {len(names) - most} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def days(first: object, last: object) -> str:
+    return f"on {first}" if first == last else f"from {first} to {last}"
