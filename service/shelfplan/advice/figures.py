@@ -11,7 +11,7 @@ _SPAN_UNITS = {"Y": "year", "M": "month", "W": "week", "D": "day"}
 
 
 def tidy(value: float, scale: float = 0) -> float:
-    """Drops binary noise, so that 3 x 0.1 is 0.3. A difference is only as exact as the `scale` it came from."""
+    """Drops binary noise, so that 3 x 0.1 is 0.3. A difference is only as exact as its terms' `scale`."""
     if value % 1 == 0:
         return float(value) + 0.0
     decimals = _DIGITS - 1 - math.floor(math.log10(max(abs(value), scale)))

@@ -82,11 +82,11 @@ def buffer_warnings(problem: Problem, replay: Replay) -> list[PlanWarning]:
             )
     below = replay.stock < problem.safety_stock[:, None] * (1 - _SLACK)
     for i in np.flatnonzero(below.any(axis=1)).tolist():
-        item = problem.items[i]
+        item, when = problem.items[i], _when(np.flatnonzero(below[i]).tolist(), ends)
         warnings.add(
             "below_safety_stock",
-            f"{item.item} falls to {amount(tidy(replay.stock[i].min(), item.safety_stock), item)}, below its "
-            f"safety stock of {amount(item.safety_stock, item)}, {_when(np.flatnonzero(below[i]).tolist(), ends)}.",
+            f"{item.item} is below its safety stock of {amount(item.safety_stock, item)} {when}, "
+            f"and falls to {amount(tidy(replay.stock[i].min(), item.safety_stock), item)}.",
         )
     return warnings.listed()
 

@@ -1,0 +1,127 @@
+"""The differences between one plan and the next, as entries that a subscriber can fold."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from shelfplan.advice.ledger import Closing, Ledger
+from shelfplan.messages.outputs import (
+    Cause,
+    Changes,
+    Disposal,
+    DisposalRecommendation,
+    Order,
+    OrderRecommendation,
+    Plan,
+    Recommendation,
+)
+from shelfplan.planning.problem import Problem
+
+_EXPLANATION = {"reason", "serves", "demand", "causes"}
+_TERMS = [name for name in Order.model_fields if name not in _EXPLANATION]
+_MOVES = {"quantity", "order_on", "due_on"}
+# The share of an order that may go elsewhere before its explanation is published again.
+_DRIFT = 0.1
+
+
+class Difference(NamedTuple):
+    action: str
+    entry: Order | Disposal
+    changed: Sequence[str] = ()
+
+
+def steadied(orders: list[Order], published: list[Order]) -> list[Order]:
+    """Keeps an unchanged order word for word while its explanation holds, so that it stays off the feed."""
+    before = {order.id: order for order in published}
+    return [old if (old := before.get(order.id)) and _still_holds(old, order) else order for order in orders]
+
+
+def _still_holds(old: Order, new: Order) -> bool:
+    was, now = vars(old), vars(new)
+    if any(was[name] != now[name] for name in _TERMS):
+        return False
+    if [c.code for c in old.causes if c.code != "freeze_broken"] != [c.code for c in new.causes]:
+        return False
+    if any(
+        a.value != b.value or a.subject != b.subject for a, b in zip(old.causes, new.causes, strict=False)
+    ):
+        return False
+    uses = {(use.item, use.date): use.quantity for use in new.serves}
+    kept = sum(min(use.quantity, uses.get((use.item, use.date), 0)) for use in old.serves)
+    used = max(sum(uses.values()), sum(use.quantity for use in old.serves))
+    demand = {served.item: served.quantity for served in now.get("demand", ())}
+    kept_demand = sum(min(served.quantity, demand.get(served.item, 0)) for served in was.get("demand", ()))
+    return max(used - kept, sum(demand.values()) - kept_demand) <= _DRIFT * new.quantity
+
+
+def differences(
+    problem: Problem, ledger: Ledger, orders: list[Order], disposals: list[Disposal]
+) -> list[Difference]:
+    """What leaves the plan comes first, so that a subscriber never holds a need twice."""
+    entries: list[Order | Disposal] = [*orders, *disposals]
+    published: list[Order | Disposal] = [*ledger.memory.orders, *ledger.memory.disposals]
+    before, found = {entry.id: entry for entry in published}, []
+    for entry in entries:
+        if (old := before.pop(entry.id, None)) is None:
+            found.append(Difference("new", entry))
+        elif old is not entry and (
+            changed := [name for name, value in vars(entry).items() if vars(old)[name] != value]
+        ):
+            found.append(Difference("change", entry, changed))
+    return [*_closings(problem, ledger, list(before.values())), *found]
+
+
+def _closings(problem: Problem, ledger: Ledger, gone: list[Order | Disposal]) -> Iterator[Difference]:
+    on_site = {
+        (item.item, lot.lot, lot.order)
+        for item, lots in zip(problem.items, problem.lots, strict=True)
+        for lot in lots
+    }
+    for entry in gone:
+        if entry.id in ledger.closed:
+            closing = ledger.closed[entry.id]
+        elif isinstance(entry, Disposal):
+            closing = _disposal_closing(
+                problem, ledger, entry, (entry.item, entry.lot, entry.order) in on_site
+            )
+        elif entry.order_on < ledger.today:
+            closing = Closing(
+                "cancel", "lapsed", "Its order day has passed, and nothing shows that it was placed."
+            )
+        else:
+            closing = Closing("cancel", "not_needed", "The plan no longer needs this order.")
+        update = {"reason": closing.reason, "causes": [Cause(code=closing.code, subject=entry.item)]}
+        yield Difference(closing.action, entry.model_copy(update=update))
+
+
+def _disposal_closing(problem: Problem, ledger: Ledger, disposal: Disposal, on_site: bool) -> Closing:
+    was_on_order = (disposal.item, disposal.order) in ledger.previously_on_order
+    existed = disposal.lot is not None or was_on_order or ledger.was_carried_out(disposal.order or "")
+    if existed and not on_site and disposal.item in problem.index and disposal.dispose_on <= ledger.today:
+        return Closing("done", "scrapped", "The snapshot no longer has this stock.")
+    return Closing("cancel", "not_needed", "The plan no longer leaves this stock to expire.")
+
+
+def summary(found: list[Difference], entries: int, published_orders: int, is_first: bool) -> Changes:
+    actions = Counter(difference.action for difference in found)
+    orders = [difference for difference in found if isinstance(difference.entry, Order)]
+    moved = sum(d.action in ("new", "cancel") or not _MOVES.isdisjoint(d.changed) for d in orders)
+    all_orders = published_orders + sum(difference.action == "new" for difference in orders)
+    return Changes(
+        new=actions["new"],
+        changed=actions["change"],
+        cancelled=actions["cancel"],
+        done=actions["done"],
+        unchanged=entries - actions["new"] - actions["change"],
+        churn=0 if is_first or not moved else round(moved / all_orders, 6),
+    )
+
+
+def recommendations(plan: Plan, found: list[Difference]) -> list[Recommendation]:
+    head: dict[str, Any] = {"site": plan.site, "plan_id": plan.plan_id, "sequence": plan.sequence}
+    return [
+        (OrderRecommendation if isinstance(entry, Order) else DisposalRecommendation).model_validate(
+            {**head, **vars(entry), "action": action, "changed": changed}
+        )
+        for action, entry, changed in found
+    ]

@@ -1,0 +1,288 @@
+"""Settles the previous plan against the newest snapshot and the buyers' answers."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import date
+from functools import reduce
+from typing import Literal, NamedTuple
+
+from shelfplan.advice.figures import number
+from shelfplan.advice.memory import KEEP_DAYS, MOST_KEPT, Answer, Memory, Version
+from shelfplan.advice.sightings import Sightings, Sought
+from shelfplan.messages import Acknowledgement, Inventory, Plant
+from shelfplan.messages.inputs import Receipt
+from shelfplan.planning.calendar import date_at_plant
+from shelfplan.planning.intake import Warnings
+from shelfplan.planning.problem import Commitments, Planned, Problem
+
+# After this many days, a lot that snapshots still show was evidently not scrapped.
+_SCRAP_GRACE_DAYS = 7
+
+
+class Closing(NamedTuple):
+    """Why a published order or disposal leaves the plan."""
+
+    action: Literal["done", "cancel"]
+    code: str
+    reason: str
+
+
+class Ledger:
+    def __init__(
+        self, memory: Memory, plant: Plant, inventory: Inventory, acknowledgements: Iterable[Acknowledgement]
+    ) -> None:
+        self.memory, self.warnings = memory, Warnings()
+        self.today = date_at_plant(inventory.as_of, plant.timezone)
+        self.answers = dict(memory.answers)
+        self.has_news = False
+        """True if an answer was heard that the previous plan did not know."""
+        self.closed: dict[str, Closing] = {}
+        self.previously_on_order = {(item, order) for item, order, _, _ in memory.receipts}
+        self._inventory = inventory
+        self._open = {order.id: order for order in memory.orders}
+        self._disposals = {disposal.id: disposal for disposal in memory.disposals}
+        self._versions: dict[str, list[Version]] = defaultdict(list)
+        for version in (*memory.past, *map(memory.version_of, memory.orders)):
+            self._versions[version.id].append(version)
+        self._shown = set(memory.shown)
+        self._sightings = Sightings(memory, plant, inventory, self.today, self._versions.keys())
+        for receipt in inventory.receipts:
+            if receipt.recommendation and receipt.recommendation in self._versions:
+                self._show(
+                    receipt.recommendation, "on_order", f"The snapshot shows it as order {receipt.order}."
+                )
+        self._heard = sorted(acknowledgements, key=lambda heard: heard.acknowledged_at)
+        for acknowledgement in {heard.recommendation: heard for heard in self._heard}.values():
+            self._hear(acknowledgement)
+        self._recognise()
+        for id, answer in self.answers.items():
+            self._apply(id, answer)
+
+    def _show(self, id: str, code: str, reason: str) -> None:
+        self._shown.add(id)
+        self.closed.setdefault(id, Closing("done", code, reason))
+
+    def _hear(self, heard: Acknowledgement) -> None:
+        id, known = heard.recommendation, self.answers.get(heard.recommendation)
+        if id in self._shown or (known and heard.acknowledged_at < known.acknowledged_at):
+            return
+        if id in self._versions:
+            answer = self._order_answer(heard)
+        elif disposal := self._disposals.get(id):
+            if heard.status == "declined" or not disposal.lot or disposal.dispose_on > self.today:
+                return
+            answer = Answer(
+                heard.acknowledged_at,
+                "scrapped",
+                disposal.item,
+                disposal.quantity,
+                (self.today,),
+                disposal.lot,
+                self.today,
+            )
+        elif known and known.status == "scrapped":
+            if heard.status == "declined":
+                self.answers[id] = known._replace(acknowledged_at=heard.acknowledged_at, status="settled")
+            return
+        else:
+            if not known:
+                self.warnings.add(
+                    "unknown_recommendation",
+                    f"An acknowledgement names {id}, which is not a recent recommendation.",
+                )
+            return
+        # A repeat must neither restart the wait for a snapshot nor revive an order that was given up.
+        if (
+            known
+            and answer._replace(status=known.status, heard_on=known.heard_on) == known
+            and known.status in (answer.status, "settled")
+        ):
+            return
+        self.answers[id], self.has_news = answer, True
+        if answer.status == "placed" and id not in self._open and not known:
+            self.warnings.add(
+                "accepted_after_cancel",
+                f"{id} was accepted after it had been cancelled. "
+                f"Its {number(answer.quantity)} of {answer.item} counts as on order.",
+            )
+
+    def _order_answer(self, heard: Acknowledgement) -> Answer:
+        versions, moment = self._versions[heard.recommendation], heard.acknowledged_at.timestamp()
+        # The buyer answered the newest terms that could have been published by then.
+        seen = next((version for version in reversed(versions) if version.since <= moment), versions[-1])
+        if heard.status == "declined":
+            days = tuple(sorted({seen.due_on, versions[-1].due_on}))
+            return Answer(heard.acknowledged_at, "declined", seen.item, 0, days, None, self.today)
+        quantity, due_on = heard.quantity or seen.quantity, heard.due_on or seen.due_on
+        return Answer(
+            heard.acknowledged_at, "placed", seen.item, quantity, (due_on,), heard.order, self.today
+        )
+
+    def _recognise(self) -> None:
+        sought = []
+        for id, versions in self._versions.items():
+            answer, version = self.answers.get(id), versions[-1]
+            if id in self._shown:
+                continue
+            if answer and answer.status == "placed":
+                sought.append(
+                    Sought(
+                        id,
+                        answer.item,
+                        answer.quantity,
+                        version.order_on,
+                        answer.days[0],
+                        version.born,
+                        True,
+                        answer.reference,
+                    )
+                )
+            elif id in self._open and not answer:
+                sought.append(Sought(*version[:6]))
+        for id, order in self._sightings.recognise(sought).items():
+            if order is None:
+                self._show(id, "received", "The snapshot shows a delivery that matches it.")
+            else:
+                self._show(id, "on_order", f"The snapshot shows order {order}, which matches it.")
+
+    def _apply(self, id: str, answer: Answer) -> None:
+        if answer.status == "declined":
+            self.closed.setdefault(id, Closing("cancel", "declined", "It was declined."))
+        elif answer.status == "scrapped":
+            self.closed[id] = Closing("done", "accepted", "It was reported as scrapped.")
+            if (self.today - answer.heard_on).days > _SCRAP_GRACE_DAYS:
+                self.answers[id] = answer._replace(status="settled")
+        elif answer.status == "placed" and id not in self._shown:
+            (due_on,) = answer.days
+            self.closed[id] = Closing(
+                "done", "accepted", f"It was accepted: {number(answer.quantity)} is on order for {due_on}."
+            )
+            could_show_it = self._inventory.as_of > answer.acknowledged_at or self.today > answer.heard_on
+            if self.today > due_on and could_show_it:
+                self.answers[id] = answer._replace(status="settled")
+                self.warnings.add(
+                    "accepted_order_missing",
+                    f"{id} was accepted, with {number(answer.quantity)} of {answer.item} due on {due_on}, "
+                    "but no snapshot has shown it. It is no longer counted on.",
+                )
+
+    def _placed(self, answers: dict[str, Answer], shown: Iterable[str]) -> dict[str, Answer]:
+        shown = set(shown)
+        return {id: answer for id, answer in answers.items() if answer.status == "placed" and id not in shown}
+
+    def commitments(self) -> Commitments:
+        placed = self._placed(self.answers, self._shown)
+        released = self._released(placed)
+        return Commitments(
+            receipts=tuple(
+                Receipt(
+                    order=a.reference or id,
+                    item=a.item,
+                    quantity=a.quantity,
+                    due_on=a.days[0],
+                    recommendation=id,
+                )
+                for id, a in placed.items()
+            ),
+            declined=tuple(
+                (answer.item, day)
+                for id, answer in self.answers.items()
+                if answer.status == "declined" and id not in self._shown
+                for day in answer.days
+            ),
+            orders=tuple(
+                Planned(order.item, order.due_on, order.quantity)
+                for id, order in self._open.items()
+                if id not in self.closed and id not in released
+            ),
+            runs=tuple(self.memory.runs),
+            published_through=self.memory.published_through,
+        )
+
+    def _released(self, placed: dict[str, Answer]) -> set[str]:
+        """Orders that other supply has made redundant. Holding on to them would order a need twice."""
+        gained = defaultdict(list, {item: list(gains) for item, gains in self._sightings.gained.items()})
+        before = self._placed(self.memory.answers, self.memory.shown)
+        for sign, answers, others in ((1, placed, before), (-1, before, placed)):
+            for id, answer in answers.items():
+                if others.get(id) != answer:
+                    gained[answer.item].append((answer.days[0], sign * answer.quantity))
+        still_open = defaultdict(list)
+        for id, order in self._open.items():
+            if id not in self.closed:
+                still_open[order.item].append(order)
+            elif self.closed[id].action == "done":
+                gained[order.item].append((order.due_on, -order.quantity))
+        released = set()
+        for item, gains in gained.items():
+            by_day: dict[date, float] = defaultdict(float)
+            for day, quantity in gains:
+                by_day[max(day, self.today)] += quantity
+            # Early supply makes up for a later gap, but late supply does not fill an earlier one.
+            surplus = reduce(lambda carried, day: max(0.0, carried + by_day[day]), sorted(by_day), 0.0)
+            day = max(by_day, key=by_day.__getitem__)
+            for order in sorted(still_open[item], key=lambda order: abs(order.due_on - day)):
+                if surplus < order.quantity / 2:
+                    break
+                released.add(order.id)
+                surplus -= order.quantity
+        return released
+
+    def without_scrapped(self, problem: Problem) -> Problem:
+        """Expired lots that were reported as scrapped are gone, though the snapshot may still have them."""
+        scrapped = {(a.item, a.reference) for a in self.answers.values() if a.status == "scrapped"}
+        if not scrapped:
+            return problem
+        lots = [
+            [
+                lot
+                for lot in own
+                if (item.item, lot.lot) not in scrapped or (lot.window.expires_on or date.max) >= self.today
+            ]
+            for item, own in zip(problem.items, problem.lots, strict=True)
+        ]
+        return replace(problem, lots=lots)
+
+    def known_ids(self) -> set[str]:
+        named = {receipt.recommendation for receipt in self._inventory.receipts if receipt.recommendation}
+        return {*named, *self._versions, *self._disposals, *self.answers}
+
+    def was_carried_out(self, id: str) -> bool:
+        return id in self._shown or (id in self.answers and self.answers[id].status == "placed")
+
+    def _is_live(self, id: str, answer: Answer) -> bool:
+        if answer.status == "declined":
+            return id not in self._shown and max(answer.days) >= self.today
+        return answer.status != "settled" and id not in self._shown
+
+    def spent(self) -> tuple[str, ...]:
+        """The answers that have had their effect. Should one come again, the memory knows it."""
+        ids = {heard.recommendation for heard in self._heard}
+        return tuple(
+            sorted(id for id in ids if id not in self.answers or not self._is_live(id, self.answers[id]))
+        )
+
+    def remembered(self, superseded: list[Version]) -> dict[str, object]:
+        """The fields of `Memory` that outlast a plan, within their bounds."""
+        live = {id: answer for id, answer in self.answers.items() if self._is_live(id, answer)}
+        settled = [
+            (id, answer)
+            for id, answer in self.answers.items()
+            if id not in live and (self.today - max(*answer.days, answer.heard_on)).days <= KEEP_DAYS
+        ]
+        answers = dict(settled[-MOST_KEPT:]) | live
+        past = [
+            v
+            for v in (*self.memory.past, *superseded)
+            if v.id in answers or (self.today - v.due_on).days <= KEEP_DAYS
+        ]
+        if len(past) > MOST_KEPT:
+            # Buyers act on orders that are to be placed about now, so those are the ones answered late.
+            likeliest = sorted(
+                range(len(past)),
+                key=lambda n: (past[n].id not in live, abs(past[n].order_on - self.today), -n),
+            )
+            past = [past[n] for n in sorted(likeliest[: max(MOST_KEPT, len(live))])]
+        shown = sorted(self._shown & {*answers, *(version.id for version in past)})
+        return {"answers": answers, "past": past, "shown": shown, **self._sightings.remembered()}

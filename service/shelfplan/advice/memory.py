@@ -1,0 +1,101 @@
+"""What one plan hands to the next: what was published, what buyers answered, and what snapshots showed."""
+
+from datetime import date, datetime
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from shelfplan.messages import InputError
+from shelfplan.messages.outputs import Disposal, Inputs, Order
+from shelfplan.planning.problem import Planned
+
+FORMAT = 1
+KEEP_DAYS = 60
+"""How long after its date a closed recommendation can still be answered."""
+MOST_KEPT = 20_000
+"""The bound on past versions, on settled answers and on sightings, each."""
+
+
+class Version(NamedTuple):
+    """An order's terms, as some plan published them."""
+
+    id: str
+    item: str
+    quantity: float
+    order_on: date
+    due_on: date
+    born: int
+    """The generation that first published the id."""
+    since: float
+    """No buyer can have seen these terms before this moment, in seconds since 1970."""
+
+
+class Answer(NamedTuple):
+    """A buyer's newest answer, with what it left out filled in."""
+
+    acknowledged_at: datetime
+    status: Literal["placed", "declined", "scrapped", "settled"]
+    """A placed order is settled once it is overdue and still no snapshot has shown it."""
+    item: str
+    quantity: float
+    days: tuple[date, ...]
+    """When a placed order is due; each day for which an order was declined."""
+    reference: str | None
+    """The ERP's order number, or the scrapped lot."""
+    heard_on: date
+
+
+class Sighting(NamedTuple):
+    """Supply that appeared in a snapshot and named no recommendation."""
+
+    item: str
+    order: str | None
+    """None for stock on hand."""
+    day: date
+    quantity: float
+    """What no order number has claimed."""
+    unexplained: float
+    """The part that nothing has been matched to."""
+    generation: int
+
+
+class Memory(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    format: Literal[1] = 1
+    generation: int = 0
+    """Counts the site's plans; it is part of every new id."""
+    inputs: Inputs | None = None
+    today: date | None = None
+    published_through: date | None = None
+    orders: list[Order] = []
+    origins: dict[str, tuple[int, float]] = {}
+    """`born` and `since` of each of `orders`."""
+    disposals: list[Disposal] = []
+    runs: list[Planned] = []
+    past: list[Version] = []
+    """Terms that have since changed, and those of orders that are closed; the oldest first."""
+    shown: list[str] = []
+    """The ids in `past` that a snapshot has shown to be carried out."""
+    answers: dict[str, Answer] = {}
+    receipts: list[tuple[str, str, date, float]] = []
+    """The last snapshot's item, order, due day and quantity."""
+    lots: list[tuple[str, str, float]] = []
+    sightings: list[Sighting] = []
+
+    def version_of(self, order: Order) -> Version:
+        return Version(
+            order.id, order.item, order.quantity, order.order_on, order.due_on, *self.origins[order.id]
+        )
+
+
+def recall(stored: str | None) -> Memory:
+    try:
+        return Memory() if stored is None else Memory.model_validate_json(stored)
+    except ValidationError as error:
+        # Starting afresh would recommend every open order a second time, under new ids.
+        fault = error.errors()[0]
+        raise InputError(
+            f"the stored memory of the last plan is not of format {FORMAT}: "
+            f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}"
+        ) from None

@@ -1,0 +1,125 @@
+"""Puts a replayed plan, its reasons and its history together."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from shelfplan.advice import feed, listing
+from shelfplan.advice.disposals import DisposalWriter, find_waste
+from shelfplan.advice.headroom import Headroom
+from shelfplan.advice.identity import Identities, fingerprint
+from shelfplan.advice.ledger import Ledger
+from shelfplan.advice.memory import Memory
+from shelfplan.advice.open_orders import advise
+from shelfplan.advice.orders import OrderWriter
+from shelfplan.advice.pegging import peg
+from shelfplan.advice.shortages import Shortfalls
+from shelfplan.messages.outputs import InputKind, Inputs, Plan, PlanWarning, Recommendation, Solve
+from shelfplan.planning.problem import Planned, Problem
+from shelfplan.planning.replay import Replay
+
+_INSTANT = 1e-3
+
+
+class Heading(NamedTuple):
+    """What a plan says of its own making."""
+
+    sequence: int
+    inputs: Inputs
+    trigger: Sequence[InputKind]
+    solve: Solve
+    warnings: list[PlanWarning]
+
+
+def publish(
+    problem: Problem, replay: Replay, ledger: Ledger, heading: Heading
+) -> tuple[Plan, list[Recommendation], Memory]:
+    before, generation = ledger.memory, ledger.memory.generation + 1
+    identities, pegs = Identities(problem, ledger, generation), peg(problem, replay)
+    ids = identities.of_orders(pegs)
+    missing = replay.lost + replay.backlog
+    headroom = Headroom(problem, replay, missing)
+    late_items = {
+        limit.item
+        for item, period in np.argwhere(missing).tolist()
+        if headroom.available[item][period] < missing[item, period]
+        for limit in headroom.limits[item][period]
+        if limit.code == "lead_time"
+    }
+    orders = feed.steadied(OrderWriter(problem, replay, pegs, late_items).orders(ids), before.orders)
+    waste, writer = find_waste(problem, replay, ids), DisposalWriter(problem, replay)
+    disposals = [
+        writer.disposal(id, each, waste[each]) for each, id in identities.of_disposals(waste).items()
+    ]
+    disposals.sort(key=lambda d: (d.dispose_on, d.item, d.lot or "", d.order or ""))
+    differences = feed.differences(problem, ledger, orders, disposals)
+    shortfalls, cost, site = Shortfalls(problem, replay, headroom), listing.cost(replay), problem.plant.site
+    mark = fingerprint(site, generation, heading.inputs.model_dump_json(), cost.total)
+    plan = Plan(
+        site=site,
+        plan_id=f"P-{heading.sequence}-{mark}",
+        sequence=heading.sequence,
+        inputs=heading.inputs,
+        today=problem.calendar.today,
+        currency=problem.plant.currency,
+        trigger=list(heading.trigger) or _trigger(ledger, heading.inputs),
+        changes=feed.summary(differences, len(orders) + len(disposals), len(before.orders), generation == 1),
+        orders=orders,
+        disposals=disposals,
+        production=listing.production(problem, replay),
+        shortages=shortfalls.shortages(),
+        backlog=shortfalls.backlog(),
+        advice=advise(problem, replay, headroom),
+        picks=listing.picks(problem, replay, ids),
+        load=listing.load(problem, replay),
+        cost=cost,
+        solve=heading.solve,
+        warnings=[
+            *problem.warnings,
+            *ledger.warnings.listed(),
+            *listing.buffer_warnings(problem, replay),
+            *heading.warnings,
+        ],
+    )
+    return plan, feed.recommendations(plan, differences), _memory(problem, plan, ledger)
+
+
+def _trigger(ledger: Ledger, inputs: Inputs) -> list[InputKind]:
+    kinds: list[InputKind] = ["plant", "forecast", "inventory"]
+    changed = [kind for kind in kinds if getattr(ledger.memory.inputs, kind, None) != getattr(inputs, kind)]
+    return [*changed, "acknowledgement"] if ledger.has_news else changed
+
+
+def _memory(problem: Problem, plan: Plan, ledger: Ledger) -> Memory:
+    before, generation = ledger.memory, ledger.memory.generation + 1
+    # The clock is not read. A plan is published after its newest input was written, and that is enough.
+    since = max(
+        plan.inputs.forecast.timestamp(),
+        plan.inputs.inventory.timestamp(),
+        *(answer.acknowledged_at.timestamp() + _INSTANT for answer in ledger.answers.values()),
+    )
+    origins = {order.id: (generation, since) for order in plan.orders}
+    terms = {order.id: (order.quantity, order.due_on) for order in plan.orders}
+    superseded = []
+    for order in before.orders:
+        born, old_since = before.origins[order.id]
+        if terms.get(order.id) == (order.quantity, order.due_on):
+            origins[order.id] = (born, old_since)
+            continue
+        superseded.append(before.version_of(order))
+        if order.id in terms:
+            origins[order.id] = (born, max(since, old_since))
+    return Memory().model_copy(
+        update={
+            "generation": generation,
+            "inputs": plan.inputs,
+            "today": plan.today,
+            "published_through": problem.calendar.last_day,
+            "orders": plan.orders,
+            "origins": origins,
+            "disposals": plan.disposals,
+            "runs": [Planned(run.item, run.date, run.quantity) for run in plan.production],
+            **ledger.remembered(superseded),
+        }
+    )
