@@ -1,0 +1,88 @@
+"""Solves a program with HiGHS."""
+
+import time
+from typing import Any
+
+import highspy
+import numpy as np
+
+from shelfplan.solving.linear import Effort, Program, Report, Reporter
+
+_REPORT_EVERY = 0.1
+_STATUS = highspy.HighsModelStatus
+_STOPPED = (_STATUS.kTimeLimit, _STATUS.kSolutionLimit, _STATUS.kIterationLimit, _STATUS.kInterrupt)
+_NO_HEURISTICS = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
+
+def run(program: Program, effort: Effort, report: Reporter) -> Report:
+    solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    options: dict[str, object] = {
+        "output_flag": False,
+        # Its tree search is serial, and the thread count cannot change within a process.
+        "threads": 1,
+        "time_limit": float(effort.seconds),
+        "mip_rel_gap": float(effort.gap),
+        "random_seed": effort.seed,
+        "mip_heuristic_run_feasibility_jump": False,
+        **(_NO_HEURISTICS if effort.trust_start else {}),
+        **({} if effort.nodes is None else {"mip_max_nodes": effort.nodes}),
+    }
+    for name, value in options.items():
+        solver.setOptionValue(name, value)
+    if solver.passModel(_as_highs(program)) == highspy.HighsStatus.kError:
+        return Report("failed", detail="HiGHS refused the model")
+    if len(known := np.flatnonzero(~np.isnan(program.start))):
+        solver.setSolution(len(known), known.astype(np.int32), program.start[known])
+    _listen(solver, report)
+    solver.run()
+
+    status, info = solver.getModelStatus(), solver.getInfo()
+    if status == _STATUS.kModelEmpty:
+        return Report("optimal", np.zeros(0), program.offset)
+    if status != _STATUS.kOptimal and status not in _STOPPED:
+        return Report("failed", detail=f"HiGHS ended with: {solver.modelStatusToString(status)}")
+    feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    values = np.array(solver.getSolution().col_value) if feasible else None
+    optimal = status == _STATUS.kOptimal
+    if program.integer.any():
+        return Report("optimal" if optimal else "stopped", values, info.mip_dual_bound, info.mip_node_count)
+    return Report("optimal", values, info.objective_function_value) if optimal else Report("stopped", values)
+
+
+def _listen(solver: Any, report: Reporter) -> None:
+    """Hand over each solution and the bound as they come, since HiGHS may have to be killed."""
+    reported_at = time.monotonic()
+
+    def on_solution(event: Any) -> None:
+        report(Report("running", np.array(event.data_out.mip_solution)))
+
+    def on_progress(event: Any) -> None:
+        nonlocal reported_at
+        if time.monotonic() > reported_at + _REPORT_EVERY:
+            reported_at = time.monotonic()
+            report(Report("running", None, event.data_out.mip_dual_bound, event.data_out.mip_node_count))
+
+    solver.cbMipImprovingSolution.subscribe(on_solution)
+    solver.cbMipInterrupt.subscribe(on_progress)
+
+
+def _as_highs(program: Program) -> Any:
+    model: Any = highspy.HighsLp()
+    model.num_col_, model.num_row_ = len(program.cost), len(program.row_lower)
+    model.col_cost_, model.offset_ = program.cost, program.offset
+    model.col_lower_, model.col_upper_ = program.lower, program.upper
+    model.row_lower_, model.row_upper_ = program.row_lower, program.row_upper
+    model.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
+    model.a_matrix_.start_ = program.row_starts
+    model.a_matrix_.index_ = program.columns
+    model.a_matrix_.value_ = program.coefficients
+    kinds = highspy.HighsVarType
+    model.integrality_ = [
+        kinds.kInteger if whole else kinds.kContinuous for whole in program.integer.tolist()
+    ]
+    return model
