@@ -1,0 +1,25 @@
+import pytest
+
+import shelfplan
+from tests.model.plain_model import optimum
+from tests.model.tiny import assert_agrees, case
+
+
+@pytest.fixture(params=["highs", "gurobi"])
+def solver(request):
+    return request.param
+
+
+@pytest.fixture
+def plan(solver):
+    """Plans a `tiny.case` to optimality. Each test's arithmetic thereby checks the plain model too."""
+
+    def planned(*, with_plain_model=True, **parts):
+        messages = case(**parts)
+        result = shelfplan.plan(*messages, solver=solver, gap=0, time_limit=120)
+        assert (result.solve.solver, result.solve.status) == (solver, "optimal")
+        if with_plain_model:
+            assert_agrees(messages[0], result, optimum(*messages))
+        return result
+
+    return planned
