@@ -1,5 +1,110 @@
 """Commands that run the service or talk to it."""
 
+import sys
+from contextlib import suppress
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+from shelfplan.cli.service_options import EVERY_FLAG, FAILED, fail, with_settings
+from shelfplan.cli.sheet_options import with_sheet_options
+from shelfplan.files.options import SheetOptions
+
+if TYPE_CHECKING:
+    from shelfplan.messages import Recommendation
+    from shelfplan.streaming.settings import Settings
+    from shelfplan.streaming.store import Store
+
 app = typer.Typer()
+
+
+@app.command()
+def demo() -> None:
+    """See the service plan an example, and plan it again when its forecast changes. Needs no set-up."""
+    import asyncio
+
+    from rich.console import Console
+
+    from shelfplan.cli.demo import run_demo
+    from shelfplan.streaming.connection import ServiceError
+
+    try:
+        asyncio.run(run_demo(Console()))
+    except ServiceError as error:
+        fail([str(error)], FAILED)
+
+
+@app.command(epilog="Every option is also an environment variable: --time-limit is SHELFPLAN_TIME_LIMIT.")
+@with_settings(EVERY_FLAG)
+def serve(*, settings: "Settings") -> None:
+    """Run the service: read plants, forecasts and snapshots from Redis streams, and publish plans.
+
+    With no --redis-url it starts an embedded, persistent server on loopback, and says where.
+    """
+    import asyncio
+
+    from shelfplan.streaming import service
+    from shelfplan.streaming.logs import start_logging
+
+    start_logging(settings)
+    asyncio.run(service.serve(settings))
+
+
+@app.command()
+@with_sheet_options
+@with_settings()
+def send(
+    path: Annotated[Path, typer.Argument(metavar="DIR", help="A folder or workbook that `plan` can read.")],
+    *,
+    sheets: SheetOptions,
+    settings: "Settings",
+) -> None:
+    """Publish a plant, a forecast and a snapshot from files to the service."""
+    from shelfplan.files.folder import read_inputs
+    from shelfplan.streaming import client
+
+    messages = read_inputs(path, sheets)
+    for stream, entry_id in client.run(settings, lambda store: client.send(store, messages)):
+        typer.echo(f"Sent {messages[0].site} to {stream} as entry {entry_id}")
+
+
+@app.command()
+@with_settings()
+def watch(
+    *,
+    site: Annotated[str | None, typer.Option(help="Only this site.", metavar="NAME")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one message a line.")] = False,
+    new_only: Annotated[bool, typer.Option("--new-only", help="Leave out what stands already.")] = False,
+    settings: "Settings",
+) -> None:
+    """Show the recommendations that stand now, then follow each change. Ctrl-C ends it."""
+    from shelfplan.streaming import client
+
+    async def follow(store: "Store") -> None:
+        plans, last = await client.current_plans(store, site)
+        typer.echo(f"Following {store.key('recommendations')}. Ctrl-C ends it.", err=True)
+        for plan in () if new_only else plans:
+            _print_changes(client.standing(plan), as_json)
+        async for changes in client.follow(store, last, lambda fault: typer.echo(fault, err=True)):
+            _print_changes([change for change in changes if site in (None, change.site)], as_json)
+
+    with suppress(KeyboardInterrupt):
+        client.run(settings, follow)
+
+
+def _print_changes(changes: list["Recommendation"], as_json: bool) -> None:
+    from rich.console import Console
+    from rich.text import Text
+
+    from shelfplan.cli.tables import print_recommendations
+
+    if as_json:
+        sys.stdout.buffer.writelines(change.model_dump_json().encode() + b"\n" for change in changes)
+        sys.stdout.buffer.flush()
+        return
+    console = Console()
+    for (site, sequence), of_plan in groupby(changes, lambda change: (change.site, change.sequence)):
+        console.print(Text(f"\n{site}, plan {sequence}", "bold"))
+        print_recommendations(of_plan, console)

@@ -1,0 +1,69 @@
+"""The service's state and its rejections, as lines of text."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from shelfplan.files.wording import money
+from shelfplan.messages import Rejected
+from shelfplan.streaming.names import INPUT_STREAMS
+from shelfplan.streaming.sites import SiteStatus
+from shelfplan.streaming.store import Backlog
+
+
+def printable(text: str) -> str:
+    """A rejected message may hold anything, a terminal's escape codes included."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def service_lines(backlog: Backlog, sites: int) -> Iterator[str]:
+    unread = sum(backlog.streams[name].lag + backlog.streams[name].pending for name in INPUT_STREAMS)
+    yield (
+        f"Replicas: {backlog.replicas}. Sites: {sites:,}. Input entries not yet handled: {unread:,}. "
+        f"Rejected entries: {backlog.streams['rejected'].length:,}."
+    )
+    if not backlog.replicas:
+        yield "Warning: no replica is running, so nothing is planned. Start `shelfplan serve`."
+
+
+def site_lines(site: SiteStatus, now: float) -> Iterator[str]:
+    def ago(moment: datetime) -> str:
+        seconds = now - moment.timestamp()
+        return f"{_span(seconds)} ago" if seconds > -1 else f"in {_span(-seconds)}"
+
+    states = {
+        "incomplete": f"waits for {' and '.join(site.waits_for)}",
+        "queued": f"queued for {_span(site.waiting_seconds)}",
+        "planning": f"being planned by {site.replica}",
+    }
+    yield f"{site.site}: {states.get(site.state, site.state)}"
+    yield f"  plant      {'missing' if site.plant is None else f'version {site.plant}'}"
+    for kind, moment in (("forecast", site.forecast), ("inventory", site.inventory)):
+        held = f"{moment.isoformat(timespec='seconds')} ({ago(moment)})" if moment else "missing"
+        only_updates = moment and kind in site.waits_for
+        yield f"  {kind:<10} {held}{', but only updates: it needs a whole forecast' if only_updates else ''}"
+    if (plan := site.plan) and site.planned_at:
+        gap = "" if plan.solve.gap is None else f", gap {plan.solve.gap:.2%}"
+        yield f"  last plan  {plan.sequence} ({plan.plan_id}), {ago(site.planned_at)}"
+        yield (
+            f"             orders {plan.orders:,}, disposals {plan.disposals:,}, "
+            f"shortages {plan.shortages:,}, cost {money(plan.cost.total)}; {plan.solve.status}{gap}"
+        )
+    if failure := site.failure:
+        yield f"  failure    {failure.reason}"
+        yield f"             {failure.count} in a row, last {ago(failure.at)}; retry {ago(failure.retry_at)}"
+    for warning in site.warnings:
+        yield f"  warning    {warning.code}: {warning.message}"
+
+
+def rejection_lines(rejection_id: str, rejected: Rejected) -> Iterator[str]:
+    site = f", site {rejected.site}" if rejected.site else ""
+    yield f"{rejection_id}  {rejected.stream} entry {rejected.entry_id}{site}"
+    yield f"  {rejected.cause}: {rejected.reason}"
+    yield f"  payload: {rejected.payload[:100]}{'...' * (len(rejected.payload) > 100)}"
+
+
+def _span(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 0):.0f} s"

@@ -1,0 +1,1 @@
+"""The running service: streams in, site state in Redis, worker processes, plans out."""

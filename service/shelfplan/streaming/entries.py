@@ -1,0 +1,137 @@
+"""Reads one stream entry into something to hold, or into a rejection. It never raises."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Literal
+
+from faststream.redis.parser import BinaryMessageFormatV1
+
+from shelfplan.messages import Forecast, InputError, Inventory, Plant, Rejected, limits
+from shelfplan.messages.parsing import parse
+from shelfplan.streaming.names import INPUT_STREAMS, Input, stamp_of
+
+CAUSES = ("not_json", "invalid", "too_large", "no_data", "future", "too_many")
+_MOST_AHEAD = timedelta(days=1)
+# Escaped as JSON, this still fits the 512 MB that Redis allows a value.
+_MOST_PAYLOAD_KEPT = 2 * limits.MAX_MESSAGE_BYTES
+
+Role = Literal["plant", "forecast", "update", "inventory", "acknowledgement"]
+
+
+@dataclass(frozen=True)
+class Entry:
+    stream: str
+    """Without the prefix."""
+    id: str
+    fields: Mapping[bytes, bytes]
+
+    @property
+    def size(self) -> int:
+        return sum(len(name) + len(value) for name, value in self.fields.items())
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """A valid message."""
+
+    entry: Entry
+    payload: bytes
+    site: str
+    role: Role
+    slot: str
+    """Messages in one slot compete, and the highest stamp wins."""
+    stamp: str
+    digest: str
+
+
+@dataclass(frozen=True)
+class Refusal:
+    entry: Entry
+    payload: bytes
+    site: str | None
+    cause: str
+    reason: str
+
+    def message(self, prefix: str) -> Rejected:
+        kept, reason = self.payload[:_MOST_PAYLOAD_KEPT], self.reason
+        if len(kept) < len(self.payload):
+            reason += f"; only its first {len(kept):,} bytes are kept"
+        encoding: Literal["utf-8", "base64"]
+        try:
+            payload, encoding = kept.decode(), "utf-8"
+        except UnicodeDecodeError:
+            payload, encoding = base64.b64encode(kept).decode(), "base64"
+        return Rejected(
+            stream=f"{prefix}:{self.entry.stream}",
+            entry_id=self.entry.id,
+            reason=reason,
+            site=self.site,
+            cause=self.cause,
+            payload=payload,
+            payload_encoding=encoding,
+        )
+
+
+def read_entry(entry: Entry, now: datetime) -> Arrival | Refusal:
+    if b"data" in entry.fields:
+        payload = entry.fields[b"data"]
+    elif b"__data__" in entry.fields:
+        payload, _ = BinaryMessageFormatV1.parse(entry.fields[b"__data__"])
+    else:
+        fields = {_text(name): _text(value) for name, value in entry.fields.items()}
+        reason = f"the entry has no field 'data', only {list(fields)!r:.200}"
+        return Refusal(entry, json.dumps(fields).encode(), None, "no_data", reason)
+    try:
+        return _arrival(entry, payload, parse(INPUT_STREAMS[entry.stream], payload), now)
+    except InputError as error:
+        cause, reason = error.cause, "; ".join(error.faults)
+    except Exception as error:
+        # An entry that raised every time would stay pending for ever.
+        cause, reason = "invalid", f"the message could not be read: {error!r:.300}"
+    site = None if cause in ("too_large", "not_json") else _site_in(payload)
+    return Refusal(entry, payload, site, cause, reason.encode(errors="backslashreplace").decode())
+
+
+def _arrival(entry: Entry, payload: bytes, message: Input, now: datetime) -> Arrival:
+    role: Role
+    if isinstance(message, Plant):
+        role, field = "plant", "version"
+    elif isinstance(message, Forecast):
+        role, field = "update" if message.mode == "update" else "forecast", "issued_at"
+    elif isinstance(message, Inventory):
+        role, field = "inventory", "as_of"
+    else:
+        role, field = "acknowledgement", "acknowledged_at"
+    newness = getattr(message, field)
+    if isinstance(newness, datetime) and newness > now + _MOST_AHEAD:
+        raise InputError(
+            f"{field}: {newness.isoformat()} is in the future, more than a day ahead of the clock, "
+            "and would shut out every later message",
+            "future",
+        )
+    # Spacing, the order of keys and spelt-out defaults do not make a message a different one.
+    content = json.dumps(message.model_dump(exclude={field}), sort_keys=True, default=str)
+    stamp, digest = stamp_of(newness), hashlib.sha256(content.encode()).hexdigest()[:32]
+    slot: str = role
+    if role == "update":
+        slot += f":{stamp}{digest}"
+    elif not isinstance(message, Plant | Forecast | Inventory):
+        slot += f":{message.recommendation}"
+    return Arrival(entry, payload, message.site, role, slot, stamp, digest)
+
+
+def _text(raw: bytes) -> str:
+    return raw.decode(errors="backslashreplace")
+
+
+def _site_in(payload: bytes) -> str | None:
+    try:
+        site = json.loads(payload)["site"]
+    except (ValueError, TypeError, KeyError, RecursionError):
+        return None
+    is_name = isinstance(site, str) and site.isprintable() and 0 < len(site) <= limits.MAX_NAME_LENGTH
+    return site if is_name else None

@@ -1,0 +1,50 @@
+-- Publishes a plan with its recommendations. Returns the milliseconds since the oldest input that waited for
+-- it, or nil if the fence refuses it.
+local token, sequence, plan, summary, memory, saved_inputs, spent_slots = unpack(ARGV, 3, 9)
+local FIRST_RECOMMENDATION = 10
+local MOST_SPENT = 2000
+
+-- The reply to an earlier try was lost.
+if redis.call('HGET', state, 'published_token') == token then
+  return number('latency')
+end
+if not holds_lease(token) then return false end -- the fence
+require_stream(key('plans'))
+require_stream(key('recommendations'))
+
+redis.call('XADD', key('plans'), '*', 'data', plan)
+for i = FIRST_RECOMMENDATION, #ARGV do
+  redis.call('XADD', key('recommendations'), '*', 'data', ARGV[i])
+end
+redis.call('HSET', key('current'), site, plan)
+redis.call('HSET', key('sequences'), site, sequence)
+redis.call('HSET', key('memories'), site, memory)
+
+local saved = key('saved:' .. site)
+redis.call('ZADD', saved, sequence, saved_inputs)
+redis.call('ZREMRANGEBYRANK', saved, 0, -settings.saved_plans - 1)
+
+-- A message that came during the solve has another rank, and stays. A spent one keeps its rank for a while,
+-- so that a repeat or an older message does not bring it back.
+for slot, rank in pairs(cjson.decode(spent_slots)) do
+  if redis.call('HGET', ranks, slot) == rank then
+    drop_payload(slot)
+    redis.call('ZADD', spent, sequence, slot)
+  end
+end
+for _, slot in ipairs(redis.call('ZRANGE', spent, 0, -MOST_SPENT - 1)) do
+  forget(slot)
+end
+
+local latency = now - (number('waiting_since') or now)
+redis.call('HSET', state, 'summary', summary, 'planned_at', now, 'published_token', token, 'latency', latency)
+redis.call('HDEL', state, 'failure', 'failures', 'failed_at', 'retry_at', 'takeovers',
+  'trigger:plant', 'trigger:forecast', 'trigger:inventory', 'trigger:acknowledgement')
+if number('changed_at') then
+  redis.call('HSET', state, 'waiting_since', number('new_since'))
+  end_lease()
+else
+  redis.call('HDEL', state, 'token', 'replica', 'waiting_since', 'stops')
+  redis.call('ZREM', key('due'), site)
+end
+return latency

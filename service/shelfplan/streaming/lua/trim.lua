@@ -1,0 +1,42 @@
+-- Trims one stream towards its limits, but never past what any group has yet to read or acknowledge.
+local name, is_input = ARGV[3], ARGV[4] == '1'
+local stream = key(name)
+local MOST_AT_ONCE, GONE_AFTER_MS = 50000, 600000
+
+if not is_stream(stream) then
+  return 0
+end
+local floor, has_own_group = '18446744073709551615-0', false
+for _, row in ipairs(redis.call('XINFO', 'GROUPS', stream)) do
+  local group = as_table(row)
+  local needed = group.pending > 0 and redis.call('XPENDING', stream, group.name)[2]
+  for _, id in ipairs({ group['last-delivered-id'], needed or nil }) do
+    floor = padded(id) < padded(floor) and id or floor
+  end
+  has_own_group = has_own_group or group.name == settings.group
+end
+if is_input and not has_own_group then
+  return 0
+end
+
+local length = redis.call('XLEN', stream)
+local fitting = math.floor(length * settings.stream_bytes / redis.call('MEMORY', 'USAGE', stream, 'SAMPLES', 0))
+local excess = length - math.max(1, math.min(settings.stream_entries, fitting))
+local trimmed = 0
+if excess > 0 then
+  trimmed = redis.call('XTRIM', stream, 'MINID', '~', floor, 'LIMIT', math.min(excess, MOST_AT_ONCE))
+end
+
+if is_input then
+  local first = trimmed > 0 and redis.call('XRANGE', stream, '-', '+', 'COUNT', 1)[1]
+  if first then
+    redis.call('ZREMRANGEBYSCORE', key('refused:' .. name), '-inf', '(' .. first[1]:match('%d+'))
+  end
+  for _, row in ipairs(redis.call('XINFO', 'CONSUMERS', stream, settings.group)) do
+    local consumer = as_table(row)
+    if consumer.pending == 0 and consumer.idle > GONE_AFTER_MS then
+      redis.call('XGROUP', 'DELCONSUMER', stream, settings.group, consumer.name)
+    end
+  end
+end
+return trimmed

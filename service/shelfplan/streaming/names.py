@@ -1,0 +1,39 @@
+"""The streams, the messages on them, and how messages of one kind are ranked."""
+
+import json
+from datetime import UTC, datetime, timedelta
+
+from shelfplan.messages import Acknowledgement, Forecast, Inventory, Plant
+from shelfplan.messages.outputs import InputKind
+
+Input = Plant | Forecast | Inventory | Acknowledgement
+
+FORMAT = 1
+"""The version of everything stored beside the streams."""
+GROUP = "shelfplan"
+INPUT_STREAMS: dict[str, type[Input]] = {
+    "plants": Plant,
+    "forecasts": Forecast,
+    "inventory": Inventory,
+    "acknowledgements": Acknowledgement,
+}
+OUTPUT_STREAMS = ("plans", "recommendations", "rejected")
+NEEDED_KINDS: tuple[InputKind, ...] = ("plant", "forecast", "inventory")
+
+_EPOCH = datetime.min.replace(tzinfo=UTC)
+_TICK = timedelta(microseconds=1)
+
+
+def stamp_of(newness: int | datetime) -> str:
+    """Digits of one length, which Lua compares rightly as text at any size."""
+    return f"{newness if isinstance(newness, int) else (newness - _EPOCH) // _TICK:020}"
+
+
+def moment_of(stamp: str) -> datetime:
+    return _EPOCH + int(stamp) * _TICK
+
+
+def as_json(message: Input) -> str:
+    # Unlike pydantic's writer, this one takes the lone surrogates that an ERP's own fields may hold.
+    content = message.model_dump(exclude_unset=True)
+    return json.dumps(content, separators=(",", ":"), default=lambda when: when.isoformat())

@@ -1,0 +1,197 @@
+"""Every change to the state in Redis. Each is one Lua script, so each happens whole or not at all."""
+
+import hashlib
+import json
+import uuid
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any, Literal, NamedTuple
+
+from redis.asyncio import Redis
+from redis.exceptions import ResponseError
+
+from shelfplan.messages import limits
+from shelfplan.streaming.connection import ServiceError
+from shelfplan.streaming.entries import Arrival, Refusal
+from shelfplan.streaming.jobs import Held, Job, Planned
+from shelfplan.streaming.names import FORMAT, GROUP, INPUT_STREAMS, OUTPUT_STREAMS
+from shelfplan.streaming.settings import Settings
+
+MAX_HELD = 100_000
+MAX_HELD_BYTES = 6 * limits.MAX_MESSAGE_BYTES
+_SCRIPTS = (
+    "hold",
+    "reject",
+    "claim",
+    "renew",
+    "release",
+    "publish",
+    "retire",
+    "trim",
+    "heartbeat",
+    "backlog",
+)
+
+
+class StreamState(NamedTuple):
+    length: int
+    lag: int
+    pending: int
+
+
+class Backlog(NamedTuple):
+    now: float
+    """The server's clock, in seconds."""
+    replicas: int
+    streams: dict[str, StreamState]
+
+
+def script_source(name: str) -> str:
+    folder = files("shelfplan.streaming") / "lua"
+    return "".join((folder / f"{part}.lua").read_text(encoding="utf-8") for part in ("common", name))
+
+
+class Store:
+    def __init__(self, client: Redis, settings: Settings) -> None:
+        self.client = client
+        self.settings = settings
+        self._scripts = {name: client.register_script(script_source(name)) for name in _SCRIPTS}
+        self._script_settings = json.dumps(
+            {
+                "prefix": settings.prefix,
+                "group": GROUP,
+                "settle_ms": round(settings.settle_seconds * 1000),
+                "lease_ms": round(settings.lease_seconds * 1000),
+                "time_limit_ms": round(settings.time_limit * 1000),
+                "stream_entries": settings.stream_entries,
+                "stream_bytes": settings.stream_megabytes * 2**20,
+                "saved_plans": settings.saved_plans,
+                "max_sites": settings.max_sites,
+                "max_held": MAX_HELD,
+                "max_held_bytes": MAX_HELD_BYTES,
+            }
+        )
+
+    def key(self, name: str) -> str:
+        return f"{self.settings.prefix}:{name}"
+
+    async def _run(self, script: str, site: str, *arguments: Any, client: Redis | None = None) -> Any:
+        return await self._scripts[script](args=[self._script_settings, site, *arguments], client=client)
+
+    async def create_group(self, stream: str) -> None:
+        """From the stream's start, so that what was sent before the first run is read too."""
+        try:
+            await self.client.xgroup_create(self.key(stream), GROUP, id="0", mkstream=True)
+        except ResponseError as error:
+            if "BUSYGROUP" not in str(error):
+                raise
+
+    async def settle(self, readings: Sequence[Arrival | Refusal]) -> list[tuple[Arrival | Refusal, str]]:
+        """Holds or rejects each entry and acknowledges it. An arrival over a limit comes back refused."""
+        async with self.client.pipeline(transaction=False) as pipeline:
+            for reading in readings:
+                entry = reading.entry
+                # A stream that was deleted and made anew may use an id again.
+                mark = f"{entry.id}:{hashlib.sha256(reading.payload).hexdigest()[:8]}"
+                if isinstance(reading, Arrival):
+                    script = "hold"
+                    rest = [reading.role, reading.slot, reading.stamp, reading.digest, reading.payload]
+                else:
+                    script, rest = "reject", [reading.message(self.settings.prefix).model_dump_json()]
+                site = reading.site or ""
+                await self._run(script, site, entry.stream, entry.id, mark, *rest, client=pipeline)
+            replies = await pipeline.execute(raise_on_error=False)
+        settled: list[tuple[Arrival | Refusal, str]] = []
+        for reading, reply in zip(readings, replies, strict=True):
+            # The pipeline's own error would quote the payload.
+            if isinstance(reply, Exception):
+                raise reply
+            if reason := self._limit_behind(reply):
+                refusal = Refusal(reading.entry, reading.payload, reading.site, "too_many", reason)
+                settled += await self.settle([refusal])
+            else:
+                settled.append((reading, reply.decode()))
+        return settled
+
+    def _limit_behind(self, reply: bytes) -> str | None:
+        if reply == b"too_many_sites":
+            return (
+                f"site: the service has its limit of {self.settings.max_sites:,} sites; "
+                "retire one, or raise SHELFPLAN_MAX_SITES"
+            )
+        if reply == b"too_many_held":
+            return (
+                f"the site holds its limit of {MAX_HELD:,} updates and acknowledgements, or of "
+                f"{MAX_HELD_BYTES:,} bytes; a whole forecast clears the updates"
+            )
+        return None
+
+    async def claim(self, replica: str) -> Job | float:
+        """A leased site, or else the seconds until one is due."""
+        token = uuid.uuid4().hex
+        reply = await self._run("claim", "", token, replica)
+        if isinstance(reply, int):
+            return reply / 1000 if reply >= 0 else float("inf")
+        site, sequence, memory, trigger, held, taken_from = reply
+        return Job(
+            site=site.decode(),
+            token=token,
+            sequence=sequence,
+            memory=memory.decode() if memory else None,
+            trigger=tuple(kind.decode() for kind in trigger),
+            held=[Held(slot.decode(), rank.decode(), payload) for slot, rank, payload in held],
+            taken_from=taken_from.decode() if taken_from else None,
+        )
+
+    async def renew(self, job: Job) -> str:
+        """`go_on`, `outdated` or `lease_lost`."""
+        return str((await self._run("renew", job.site, job.token)).decode())
+
+    async def release(
+        self, job: Job, why: Literal["failed", "outdated", "leaving"], reason: str = ""
+    ) -> None:
+        await self._run("release", job.site, job.token, why, reason.encode(errors="backslashreplace"))
+
+    async def publish(self, job: Job, planned: Planned) -> float | None:
+        """The seconds from message to plan, or None if the lease has passed to another. Safe to repeat."""
+        latency = await self._run(
+            "publish",
+            job.site,
+            job.token,
+            job.sequence,
+            planned.plan,
+            planned.summary.model_dump_json(),
+            planned.memory,
+            planned.saved_inputs,
+            json.dumps(planned.spent, ensure_ascii=False),
+            *planned.recommendations,
+        )
+        return None if latency is None else float(latency / 1000)
+
+    async def retire(self, site: str) -> bool:
+        return bool(await self._run("retire", site, *INPUT_STREAMS))
+
+    async def trim(self) -> None:
+        for stream in (*INPUT_STREAMS, *OUTPUT_STREAMS):
+            await self._run("trim", "", stream, int(stream in INPUT_STREAMS))
+
+    async def heartbeat(self, replica: str, leaving: bool = False) -> bool:
+        """Whether this replica is the reporter."""
+        stored, reports = await self._run("heartbeat", "", replica, FORMAT, int(leaving))
+        self._require_format(stored)
+        return bool(reports)
+
+    async def check_format(self) -> None:
+        self._require_format(await self.client.get(self.key("format")))
+
+    def _require_format(self, stored: Any) -> None:
+        if stored is not None and stored != str(FORMAT).encode():
+            raise ServiceError(
+                f"The state under {self.key('*')} has format {stored.decode(errors='replace'):.20}, but this "
+                f"version of Shelfplan reads format {FORMAT}. Run the one that wrote it, or another prefix."
+            )
+
+    async def backlog(self) -> Backlog:
+        streams = (*INPUT_STREAMS, *OUTPUT_STREAMS)
+        now, replicas, rows = await self._run("backlog", "", *streams)
+        return Backlog(now / 1000, replicas, {s: StreamState(*r) for s, r in zip(streams, rows, strict=True)})

@@ -1,0 +1,60 @@
+"""Fixtures for tests that need a real Redis server or a running service."""
+
+import os
+import shutil
+import uuid
+from contextlib import ExitStack, contextmanager
+
+import pytest
+
+from tests.service.processes import Server, Service
+from tests.service.streams import Streams
+
+
+def _docker_answers():
+    from testcontainers.core.docker_client import DockerClient
+
+    try:
+        return DockerClient(timeout=2).client.ping()
+    except Exception:
+        return False
+
+
+@contextmanager
+def _container_url():
+    from testcontainers.community.redis import RedisContainer
+
+    with RedisContainer("redis:7") as container:
+        yield f"redis://{container.get_container_host_ip()}:{container.get_exposed_port(6379)}"
+
+
+@pytest.fixture(scope="session")
+def redis_url(tmp_path_factory):
+    """One server for all tests: in Docker if an engine answers, else redis-server, else the embedded one.
+
+    TEST_REDIS=docker, redis-server or embedded makes the choice, and then no engine is looked for.
+    """
+    choice = os.environ.get("TEST_REDIS") or (
+        "docker" if _docker_answers() else "redis-server" if shutil.which("redis-server") else "embedded"
+    )
+    if choice == "docker":
+        with _container_url() as url:
+            yield url
+    else:
+        binary = {"redis-server": "redis-server", "embedded": Server.embedded_binary()}[choice]
+        with Server(tmp_path_factory.mktemp("redis"), "--appendonly", "no", binary=binary) as server:
+            yield server.url
+
+
+@pytest.fixture
+def streams(redis_url):
+    """The streams under a prefix that no other test uses."""
+    with Streams(redis_url, f"test-{uuid.uuid4().hex[:8]}") as own:
+        yield own
+
+
+@pytest.fixture
+def start_service(tmp_path):
+    """Starts `shelfplan serve` on some streams, with settings as keywords, and ends it after the test."""
+    with ExitStack() as stack:
+        yield lambda streams=None, **settings: stack.enter_context(Service(tmp_path, streams, **settings))
