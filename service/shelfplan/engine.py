@@ -1,8 +1,10 @@
 """From a site's inputs to its next plan. The command line, the service and the simulation all call this."""
 
+import gc
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from shelfplan.advice.ledger import Ledger
@@ -55,12 +57,25 @@ def make_plan(
     """Raises `InputError` for inputs that do not fit together, and `SolveStopped` once `stop` is set."""
     started = time.monotonic()
     plant, forecast, inventory = request.plant, request.forecast, request.inventory
-    ledger = Ledger(recall(request.memory), plant, inventory, request.acknowledgements)
+    with _collector_paused():
+        ledger = Ledger(recall(request.memory), plant, inventory, request.acknowledgements)
     problem = ledger.without_scrapped(build_problem(plant, forecast, inventory, ledger.commitments()))
     outcome = solve(problem, options, stop, on_progress, started=started)
     inputs = Inputs(plant=plant.version, forecast=forecast.issued_at, inventory=inventory.as_of)
     heading = Heading(request.sequence, inputs, request.trigger, outcome.solve, outcome.warnings)
-    plan, recommendations, memory = publish(problem, outcome.replay, ledger, heading)
-    return PlanResult(
-        plan, recommendations, memory.model_dump_json(), ledger.spent(), problem, outcome.replay
-    )
+    with _collector_paused():
+        plan, recommendations, memory = publish(problem, outcome.replay, ledger, heading)
+        stored = memory.model_dump_json()
+    return PlanResult(plan, recommendations, stored, ledger.spent(), problem, outcome.replay)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large plan is a million objects with no cycle, which the collector would scan again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfplan.advice.figures import amount, duration, listed, money, tidy
+from shelfplan.advice.figures import amount, days_in, duration, listed, money, tidy
 from shelfplan.advice.listing import OrderIds, source_order
 from shelfplan.advice.shaping import Influence, Shaper
-from shelfplan.messages.fields import after
 from shelfplan.messages.outputs import Cause, Disposal
 from shelfplan.planning.calendar import DAY
 from shelfplan.planning.problem import Fate, Problem
@@ -98,11 +97,9 @@ class DisposalWriter:
             yield self._never_usable(i, history)
         else:
             yield from self._not_needed(i, history)
-        if item.min_remaining_life and after(today, item.min_remaining_life) > today:
+        if item.min_remaining_life and (life := days_in(item.min_remaining_life, today)):
             text = f"It must have {duration(item.min_remaining_life)} left when it is used."
-            yield Influence(
-                "min_remaining_life", item.item, (after(today, item.min_remaining_life) - today).days, text
-            )
+            yield Influence("min_remaining_life", item.item, life, text)
 
     def _never_usable(self, i: int, history: LotHistory) -> Influence:
         name, window = self._problem.items[i].item, history.lot.window

@@ -1,7 +1,8 @@
 """The differences between one plan and the next, as entries that a subscriber can fold."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from shelfplan.advice.ledger import Closing, Ledger
@@ -18,10 +19,12 @@ from shelfplan.messages.outputs import (
 from shelfplan.planning.problem import Problem
 
 _EXPLANATION = {"reason", "serves", "demand", "causes"}
-_TERMS = [name for name in Order.model_fields if name not in _EXPLANATION]
+_terms_of = attrgetter(*(name for name in Order.model_fields if name not in _EXPLANATION))
 _MOVES = {"quantity", "order_on", "due_on"}
 # The share of an order that may go elsewhere before its explanation is published again.
-_DRIFT = 0.1
+_DRIFT = 0.25
+# Causes that are worth an entry when they come or go. The others flicker with every forecast.
+_NEWS = frozenset({"lead_time", "max_order"})
 
 
 class Difference(NamedTuple):
@@ -37,21 +40,26 @@ def steadied(orders: list[Order], published: list[Order]) -> list[Order]:
 
 
 def _still_holds(old: Order, new: Order) -> bool:
-    was, now = vars(old), vars(new)
-    if any(was[name] != now[name] for name in _TERMS):
+    if _terms_of(old) != _terms_of(new):
         return False
-    if [c.code for c in old.causes if c.code != "freeze_broken"] != [c.code for c in new.causes]:
+    was, now = ({cause.code: (cause.subject, cause.value) for cause in order.causes} for order in (old, new))
+    if any(was.get(code) != now.get(code) for code in _NEWS.union(was.keys() & now.keys())):
         return False
-    if any(
-        a.value != b.value or a.subject != b.subject for a, b in zip(old.causes, new.causes, strict=False)
-    ):
-        return False
-    uses = {(use.item, use.date): use.quantity for use in new.serves}
-    kept = sum(min(use.quantity, uses.get((use.item, use.date), 0)) for use in old.serves)
-    used = max(sum(uses.values()), sum(use.quantity for use in old.serves))
-    demand = {served.item: served.quantity for served in now.get("demand", ())}
-    kept_demand = sum(min(served.quantity, demand.get(served.item, 0)) for served in was.get("demand", ()))
-    return max(used - kept, sum(demand.values()) - kept_demand) <= _DRIFT * new.quantity
+    moved = max(
+        _moved(*({(use.item, use.date): use.quantity for use in order.serves} for order in (old, new))),
+        _moved(
+            *(
+                {served.item: served.quantity for served in vars(order).get("demand", ())}
+                for order in (old, new)
+            )
+        ),
+    )
+    return moved <= _DRIFT * new.quantity
+
+
+def _moved(was: Mapping[Any, float], now: Mapping[Any, float]) -> float:
+    stayed = sum(min(quantity, now.get(use, 0)) for use, quantity in was.items())
+    return max(sum(was.values()), sum(now.values())) - stayed
 
 
 def differences(

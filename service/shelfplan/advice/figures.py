@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from datetime import date
 from functools import lru_cache
 
+from shelfplan.messages.fields import after
 from shelfplan.messages.plant import Item
 
 _DIGITS = 12
@@ -12,7 +14,7 @@ _SPAN_UNITS = {"Y": "year", "M": "month", "W": "week", "D": "day"}
 
 def tidy(value: float, scale: float = 0) -> float:
     """Drops binary noise, so that 3 x 0.1 is 0.3. A difference is only as exact as its terms' `scale`."""
-    if value % 1 == 0:
+    if value % 0.25 == 0:
         return float(value) + 0.0
     decimals = _DIGITS - 1 - math.floor(math.log10(max(abs(value), scale)))
     return round(float(value), max(0, decimals)) or float(f"{value:.3g}")
@@ -43,10 +45,15 @@ def duration(iso: str | None) -> str:
     return f"{int(count)} {_SPAN_UNITS[unit]}{'s' * (int(count) != 1)}"
 
 
+@lru_cache(maxsize=1024)
+def days_in(iso: str | None, today: date) -> int:
+    return (after(today, iso) - today).days
+
+
 def listed(names: Sequence[str], most: int = 3) -> str:
     if len(names) > most + 1:
         return f"{', '.join(names[:most])} and {len(names) - most} more"
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
 def days(first: object, last: object) -> str:

@@ -56,6 +56,8 @@ class Headroom:
         self.available: dict[int, list[float]] = {}
         self.limits: dict[int, list[list[Limit]]] = {}
         """For each item and period, the limit on the latest slot first."""
+        self.latest_slot: dict[int, list[int]] = {}
+        """For each item and period, the last slot from which on all that is wanted could be had, or -1."""
         self._spare_capacity = np.maximum(0, problem.capacity - replay.load)
         self._spare_room = np.maximum(0, problem.room - (replay.space_used - problem.idle_space))
         self._wanted = np.maximum.accumulate(wanted[:, ::-1], axis=1)[:, ::-1]
@@ -75,7 +77,8 @@ class Headroom:
             arriving[dates.window.first].append(slot)
         wanted, spare = self._wanted[item].tolist(), self._spare_stock(item)
         pool: deque[tuple[int, float]] = deque()
-        pooled = 0.0
+        pooled, batch, latest = 0.0, float(problem.batch[item]), -1
+        self.latest_slot[item] = []
         binding: dict[tuple[str, int, str | None], tuple[Limit, int]] = {}
         available, limits = [], []
         for period in range(periods):
@@ -88,7 +91,7 @@ class Headroom:
                 fresh.append((Limit("storage", item, storages[period - 1]), pool[-1][0]))
             for slot in arriving[period]:
                 last, (own, parts, step, found) = problem.slots[item][slot].window.last, openings[slot]
-                extra = min(own, parts - pooled) if parts < math.inf else own
+                extra = whole_batches(min(own, parts - pooled), batch)
                 if own >= step and step - wanted[period] > room[period] * (1 + _SLACK) and last >= period:
                     extra, found = 0.0, [Limit("storage", item, storages[period])]
                 if extra >= step * (1 - _SLACK) and last >= period:
@@ -96,6 +99,10 @@ class Headroom:
                     extra = min(extra, 1e3 * max(wanted[0], step))
                     pool.append((last, extra))
                     pooled += extra
+                if min(own, parts) >= max(step, min(pooled, wanted[period])) * (1 - _SLACK) or (
+                    extra > 0 and len(pool) == 1
+                ):
+                    latest = slot
                 fresh += [(limit, max(last, period)) for limit in reversed(found)]
             for limit, last in fresh:
                 binding.pop(limit[:3], None)
@@ -107,6 +114,7 @@ class Headroom:
             else:
                 begun = period >= problem.slots[item][0].window.first
                 limits.append([Limit("shelf_life" if begun else "lead_time", item)])
+            self.latest_slot[item].append(latest if pool else -1)
             available.append(spare[period] + (pooled if pool else 0.0))
         # Stock that is held for later can be used now, if it can be replaced in time.
         stock = self._replay.stock[item].tolist()
@@ -143,8 +151,6 @@ class Headroom:
                         Limit(*limit[:3], Step(component, per, slot, limit.path))
                         for limit in self.limits[component][slot]
                     ]
-            if batch and most < math.inf:
-                most = math.floor(most / batch + _SLACK) * batch
             openings.append(_Opening(most, fewest, step, found[:MOST_LIMITS]))
         return openings
 
@@ -178,6 +184,10 @@ def own_limit(problem: Problem, item: int) -> Floats:
     if problem.made[item]:
         limits[0] *= problem.calendar.share(0)
     return limits
+
+
+def whole_batches(quantity: float, batch: float) -> float:
+    return math.floor(quantity / batch + _SLACK) * batch if batch and quantity < math.inf else quantity
 
 
 def steps(limit: Limit) -> list[Step]:

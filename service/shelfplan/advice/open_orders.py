@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from shelfplan.advice.figures import amount, listed, money, tidy
-from shelfplan.advice.headroom import Headroom, steps
+from shelfplan.advice.headroom import Headroom, steps, whole_batches
 from shelfplan.messages.outputs import Advice
 from shelfplan.planning.problem import Fate, Floats, Lot, Problem
 from shelfplan.planning.replay import Replay
@@ -80,10 +80,11 @@ def _to_expedite(problem: Problem, replay: Replay, headroom: Headroom) -> list[A
         gain = min(lacking, hastened.available[short][period]) - headroom.available[short][period]
         if gain <= _SLACK * lacking:
             continue
-        for item, (per, needed_in) in _waited_for(headroom, short, period).items():
+        for item, (per, needed_in) in _waited_for(headroom, hastened, short, period).items():
             wanted = gain * per
             for n, (lot, _) in enumerate(movable.get(item, ())):
-                taken = min(wanted, left[item, n])
+                whole = whole_batches(left[item, n] / per, problem.batch[short] * (item != short)) * per
+                taken = min(wanted, whole or left[item, n])
                 if lot.window.first > needed_in <= lot.window.last and taken > _SLACK * gain * per:
                     prevented[item, n].append((needed_in, short, taken / per))
                     left[item, n] -= taken
@@ -91,14 +92,17 @@ def _to_expedite(problem: Problem, replay: Replay, headroom: Headroom) -> list[A
     return [_expedite(problem, item, movable[item][n][0], gains) for (item, n), gains in prevented.items()]
 
 
-def _waited_for(headroom: Headroom, short: int, period: int) -> dict[int, tuple[float, int]]:
+def _waited_for(
+    headroom: Headroom, hastened: Headroom, short: int, period: int
+) -> dict[int, tuple[float, int]]:
     """The items that a shortage waits for: how much a unit takes of each, and in which period."""
     waited_for = {short: (1.0, period)}
     for limit in headroom.limits[short][period]:
-        per = 1.0
+        per, parent, needed_in = 1.0, short, period
         for step in steps(limit):
-            per *= step.per
-            waited_for.setdefault(step.component, (per, step.period))
+            slot = hastened.latest_slot[parent][needed_in]
+            per, parent, needed_in = per * step.per, step.component, step.period if slot < 0 else slot
+            waited_for.setdefault(parent, (per, needed_in))
     return waited_for
 
 

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Collection, Iterator
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from shelfplan.advice.figures import amount, duration, tidy
-from shelfplan.messages.fields import after, before
+from shelfplan.advice.figures import amount, days_in, duration, tidy
+from shelfplan.messages.fields import before
 from shelfplan.messages.plant import Material
 from shelfplan.planning.problem import Problem
 from shelfplan.planning.replay import LotHistory, Replay
@@ -33,6 +34,8 @@ class Shaper:
         self._most: list[float] = problem.most[item].tolist()
         self._stock: list[float] = replay.stock[item].tolist()
         self._batch, self._least = float(problem.batch[item]), float(problem.least[item])
+        self._fixed_cost = float(problem.fixed_cost[item])
+        self._today = problem.calendar.today
         self._is_late = item in late_items
         self._storages: list[int] = np.flatnonzero(problem.space[item]).tolist()
         planned = sorted((h.lot.slot, h) for h in replay.lots[item] if h.lot.slot is not None)
@@ -43,17 +46,20 @@ class Shaper:
         # An order has to last until the next one comes; what it gives after that is carried over.
         end = min(window.last, following.lot.window.first - 1) if following else window.last
         end = max(end, window.first)
-        picks = [pick for pick in history.picks if pick[0] <= end]
-        carried = history.lot.quantity - sum(taken for _, taken in picks)
-        buffer = max(
-            0.0, min(carried, self._item.safety_stock - (min(self._stock[window.first : end + 1]) - carried))
-        )
-        need = history.lot.quantity - carried + buffer
-        periods = [period for period, _ in picks]
+        periods, need, buffer = [], 0.0, 0.0
+        for period, taken in history.picks:
+            if period <= end:
+                periods.append(period)
+                need += taken
+        if self._item.safety_stock:
+            carried = history.lot.quantity - need
+            other_stock = min(self._stock[window.first : end + 1]) - carried
+            buffer = max(0.0, min(carried, self._item.safety_stock - other_stock))
+            need += buffer
         return [
             *self._size(slot, history, need, buffer),
             *self._reach(slot, history, periods, buffer),
-            *self._room(window.first, end),
+            *(self._room(window.first, end) if self._storages else ()),
             *self._dates(slot),
         ]
 
@@ -69,14 +75,18 @@ class Shaper:
                 "min_order", name, minimum, f"Raised to the minimum order of {amount(minimum, item)}."
             )
         excess = quantity - max(need, minimum)
-        if self._batch and excess > dust and (excess < self._batch - dust or quantity <= self._least + dust):
-            text = f"Rounded up to whole batches of {amount(self._batch, item)}."
-            yield Influence("batch_size", name, self._batch, text)
+        if dust < excess < self._batch - dust:
+            yield self._rounded_up
         elif excess > dust:
             yield from self._surplus(slot)
         if isinstance(item, Material) and item.max_order is not None and self._is_full(slot):
             text = f"It is as much as the limit of {amount(item.max_order, item)} an order allows."
             yield Influence("max_order", name, item.max_order, text)
+
+    @cached_property
+    def _rounded_up(self) -> Influence:
+        text = f"Rounded up to whole batches of {amount(self._batch, self._item)}."
+        return Influence("batch_size", self._item.item, self._batch, text)
 
     def _surplus(self, slot: int) -> Iterator[Influence]:
         """Why an order is larger than its own stretch needs."""
@@ -104,21 +114,19 @@ class Shaper:
             yield Influence(
                 "supplier_calendar", supplier, None, f"It bridges days on which {supplier} is closed."
             )
-        fixed_cost = float(self._problem.fixed_cost[self._index])
         could_wait = bool(later) and len(later) == len(periods) and not self._slots[later[0]].closed_by
         if could_wait and not buffer and (held := self._held(slot)):
             yield held
-        elif len(periods) > 1 and None in closed and fixed_cost and history.lot.quantity > self._least:
+        elif len(periods) > 1 and None in closed and self._fixed_cost and history.lot.quantity > self._least:
             text = "One order covers several periods, to save the cost of ordering."
-            yield Influence("order_cost", item.item, fixed_cost, text)
+            yield Influence("order_cost", item.item, self._fixed_cost, text)
         following = self._following.get(slot)
         if following and following.picks and periods and following.picks[0][0] > window.last:
-            today = self._problem.calendar.today
             text = f"It expires on {window.expires_on}, too soon for the need that follows."
-            yield Influence("shelf_life", item.item, (after(today, item.shelf_life) - today).days, text)
+            yield Influence("shelf_life", item.item, days_in(item.shelf_life, self._today), text)
             if item.min_remaining_life:
                 text = f"It must have {duration(item.min_remaining_life)} left when it is used."
-                life = (after(today, item.min_remaining_life) - today).days
+                life = days_in(item.min_remaining_life, self._today)
                 yield Influence("min_remaining_life", item.item, life, text)
 
     def _room(self, first: int, end: int) -> Iterator[Influence]:
@@ -135,9 +143,7 @@ class Shaper:
         item, dates, calendar = self._item, self._slots[slot], self._problem.calendar
         if slot and self._slots[slot - 1].closed_by == "lead_time" and self._wanted_sooner(slot):
             text = "It is needed sooner, but cannot arrive before this day."
-            yield Influence(
-                "lead_time", item.item, (after(calendar.today, item.lead_time) - calendar.today).days, text
-            )
+            yield Influence("lead_time", item.item, days_in(item.lead_time, self._today), text)
         supplier = item.supplier if isinstance(item, Material) else None
         if supplier and (dates.window.arrives_on, dates.start_on) != (
             calendar.starts[slot],
@@ -170,7 +176,7 @@ class Shaper:
             text = "It is more or sooner than is now needed, but it is frozen."
             return Influence("freeze", self._item.item, None, text)
         if self._problem.change_cost[self._index, slot]:
-            text = "It is more or sooner than is now needed, but changing it would save too little."
+            text = "It is more or sooner than is now needed, but a change would save too little."
             return Influence(
                 "change_threshold", self._item.item, self._problem.plant.policy.change_threshold, text
             )

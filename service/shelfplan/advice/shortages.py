@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from shelfplan.advice.figures import amount, duration, listed, money, number, tidy
+from shelfplan.advice.figures import amount, days_in, duration, listed, money, number, tidy
 from shelfplan.advice.headroom import Headroom, Limit, steps
 from shelfplan.messages.fields import after
 from shelfplan.messages.outputs import Backlog, Cause, Shortage
@@ -100,7 +100,7 @@ class Shortfalls:
         match limit.code:
             case "lead_time":
                 text = f"{name} has a lead time of {duration(item.lead_time)}, so no more can come in time."
-                return name, (after(today, item.lead_time) - today).days, text
+                return name, days_in(item.lead_time, today), text
             case "capacity" | "max_order":
                 most = getattr(item, limit.code)
                 what = (

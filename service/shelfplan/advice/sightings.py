@@ -140,7 +140,7 @@ class Sightings:
         if late < 0:
             return abs(share - 1) <= _ALIKE and late >= -self._reach and order.order_on <= sighting.day
         # Part of a delivery may have been used before the next snapshot was taken.
-        return share >= _LEAST_SHARE or (late > 0 and share > _DUST)
+        return share >= _LEAST_SHARE or ((late > 0 or order.placed) and share > _DUST)
 
     def remembered(self) -> dict[str, object]:
         """The fields of `Memory` that the next comparison needs."""

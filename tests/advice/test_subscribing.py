@@ -1,0 +1,44 @@
+"""Runs the example in the docs against a real server and service."""
+
+import re
+from datetime import date
+from pathlib import Path
+
+from tests.service.streams import forecast, inventory, ordered, plant
+
+PAGE = Path(__file__).parents[2] / "docs" / "subscribing.md"
+
+
+class Erp:
+    def __init__(self):
+        self.orders = {}
+
+    def raise_order(self, entry):
+        line = {name: entry[name] for name in ("item", "quantity", "due_on")}
+        return self.orders.setdefault(entry["id"], {"order": f"PO-{len(self.orders) + 1}", **line})["order"]
+
+
+def test_the_example_subscriber_places_each_order_once(streams, start_service):
+    example, proposals, erp = {}, {}, Erp()
+    exec(re.search(r"```python\n(.*?)```", PAGE.read_text(), re.DOTALL)[1], example)
+
+    def folded(sequence):
+        plan = streams.await_plan(sequence=sequence)
+        example["follow"](streams.redis, proposals, streams.prefix)
+        assert set(proposals) == {order["id"] for order in plan["orders"]}
+        example["place_orders"](streams.redis, proposals, erp, date(2026, 1, 5), streams.prefix)
+        return plan
+
+    streams.add("plants", plant())
+    streams.add("forecasts", forecast(demand={6: 10, 8: 20}))
+    streams.add("inventory", inventory())
+    start_service(streams)
+    assert ordered(folded(1)) == {6: 10, 8: 20}
+    answered = folded(2)
+    assert (ordered(answered), answered["trigger"]) == ({8: 20}, ["acknowledgement"])
+
+    # The ERP's snapshot has only the order number. The order counts once, as 10 at 2.
+    streams.add("inventory", inventory(second=1, receipts=list(erp.orders.values())))
+    shown = folded(3)
+    assert (ordered(shown), shown["cost"]["open_orders"], len(erp.orders)) == ({8: 20}, 20, 1)
+    assert [entry["action"] for entry in streams.read("recommendations")] == ["new", "new", "done"]
