@@ -1,12 +1,16 @@
 """Commands that plan from files, with no server."""
 
+import io
 import sys
-from collections.abc import Iterable
+from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from shelfplan.cli.errors import fail
+from shelfplan.cli.init import init
+from shelfplan.cli.reports import Reports
 from shelfplan.cli.sheet_options import with_sheet_options
 from shelfplan.files.options import SheetOptions
 
@@ -15,11 +19,14 @@ if TYPE_CHECKING:
     from shelfplan.messages import SolveOptions
 
 app = typer.Typer()
-_BAD_INPUT = 2
 
 
 def _solving(meaning: str, metavar: str | None = None) -> Any:
     return typer.Option(help=meaning, metavar=metavar, rich_help_panel="Solving")
+
+
+def _writing(meaning: str, metavar: str = "FILE", **more: Any) -> Any:
+    return typer.Option(help=meaning, metavar=metavar, rich_help_panel="Files to write", **more)
 
 
 @app.command()
@@ -27,7 +34,12 @@ def _solving(meaning: str, metavar: str | None = None) -> Any:
 def plan(
     path: Annotated[
         Path,
-        typer.Argument(metavar="DIR", help="A folder with plant.json, forecast.json and inventory.json."),
+        typer.Argument(
+            metavar="DIR",
+            help="A folder with plant.json, forecast.json and inventory.json. Sheets named forecast, "
+            "lots and receipts (.csv, .tsv or .xlsx) can stand in for the last two. "
+            "Or one workbook; see `shelfplan init`.",
+        ),
     ],
     *,
     as_json: Annotated[
@@ -46,13 +58,33 @@ def plan(
         float | None, _solving("Effort, in units of about a second. It makes a run repeatable.", "UNITS")
     ] = None,
     threads: Annotated[int, _solving("How many cores to use.", "N")] = 2,
+    html: Annotated[Path | None, _writing("The plan as one page that works offline.")] = None,
+    xlsx: Annotated[Path | None, _writing("The plan as a workbook.")] = None,
+    odoo: Annotated[Path | None, _writing("Purchase orders for Odoo's import, as .csv or .xlsx.")] = None,
+    odoo_scrap: Annotated[Path | None, _writing("What to scrap now, for Odoo.")] = None,
+    erpnext: Annotated[Path | None, _writing("Material Requests for ERPNext, as .csv or .xlsx.")] = None,
+    erpnext_scrap: Annotated[Path | None, _writing("What to scrap now, for ERPNext.")] = None,
+    orders_through: Annotated[
+        datetime | None,
+        _writing("Import only the orders to be placed by this day.", "DATE", formats=["%Y-%m-%d"]),
+    ] = None,
+    company: Annotated[str | None, _writing("The company, for ERPNext.", "NAME")] = None,
+    warehouse: Annotated[str | None, _writing("The warehouse, for ERPNext.", "NAME")] = None,
     sheets: SheetOptions,
 ) -> None:
     """Plan once from files, with no server: what to order, what to scrap, and why."""
     options = _solve_options(
         solver=solver, time_limit=time_limit, gap=gap, seed=seed, work_limit=work_limit, threads=threads
     )
+    wanted = {"--html": html, "--xlsx": xlsx, "--odoo": odoo, "--erpnext": erpnext}
+    wanted |= {"--odoo-scrap": odoo_scrap, "--erpnext-scrap": erpnext_scrap}
+    files = {option: file for option, file in wanted.items() if file}
+    reports = Reports(files, orders_through.date() if orders_through else None, company, warehouse)
+    if faults := list(reports.faults(path)):
+        fail(faults)
     result = _make_plan(path, sheets, options)
+    # Written first, so that a reader which closes the pipe early does not cost the files.
+    faults = reports.write(result)
     if as_json:
         sys.stdout.buffer.write(result.plan.model_dump_json().encode() + b"\n")
     else:
@@ -60,7 +92,14 @@ def plan(
 
         from shelfplan.cli.tables import print_plan
 
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
         print_plan(result.plan, Console())
+    if faults:
+        fail(faults)
+
+
+app.command()(init)
 
 
 def _solve_options(**given: object) -> "SolveOptions":
@@ -71,7 +110,7 @@ def _solve_options(**given: object) -> "SolveOptions":
         return validate(SolveOptions, given)
     except InputError as error:
         faults = (fault.partition(":") for fault in error.faults)
-        _fail(f"--{name.replace('_', '-')}:{cause}" for name, _, cause in faults)
+        fail(f"--{name.replace('_', '-')}:{cause}" for name, _, cause in faults)
 
 
 def _make_plan(path: Path, sheets: SheetOptions, options: "SolveOptions") -> "PlanResult":
@@ -81,7 +120,7 @@ def _make_plan(path: Path, sheets: SheetOptions, options: "SolveOptions") -> "Pl
     try:
         inputs = read_inputs(path, sheets)
     except InputError as error:
-        _fail(error.faults)
+        fail(error.faults)
 
     from shelfplan.cli.progress import solve_progress
     from shelfplan.engine import PlanRequest, make_plan
@@ -91,12 +130,6 @@ def _make_plan(path: Path, sheets: SheetOptions, options: "SolveOptions") -> "Pl
         with solve_progress(options.time_limit) as on_progress:
             return make_plan(PlanRequest(*inputs), options, on_progress=on_progress)
     except InputError as error:
-        _fail(error.faults)
+        fail(error.faults)
     except SolverUnavailable as error:
-        _fail([f"--solver {options.solver}: {error}"])
-
-
-def _fail(faults: Iterable[str]) -> NoReturn:
-    for fault in faults:
-        typer.echo(f"Error: {fault}", err=True)
-    raise typer.Exit(_BAD_INPUT)
+        fail([f"--solver {options.solver}: {error}"])

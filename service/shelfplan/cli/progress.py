@@ -16,7 +16,7 @@ _CLEAR_LINE = "\r\x1b[K"
 @contextmanager
 def solve_progress(time_limit: float) -> Iterator[Callable[[Progress], None]]:
     """Ticks by itself, since a solver can go a long time without news."""
-    latest = Progress(0, None, None, "building the model")
+    latest = Progress(0, None, None, "working")
     started, done, in_place = time.monotonic(), threading.Event(), sys.stderr.isatty()
 
     def keep(progress: Progress) -> None:

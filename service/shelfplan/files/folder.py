@@ -1,39 +1,56 @@
-"""Reads a site's three inputs from a folder."""
+"""Reads a site's inputs from a folder or a workbook. Faults come as one `InputError` that lists them all."""
+
+from __future__ import annotations
 
 from pathlib import Path
-from typing import TypeVar
-
-from pydantic import BaseModel
+from typing import TYPE_CHECKING
 
 from shelfplan.files.options import SheetOptions
+from shelfplan.files.sheets.inputs import SheetInputs, read_one_table
+from shelfplan.files.sheets.sources import names_a_sheet
 from shelfplan.messages import Forecast, InputError, Inventory, Plant
-from shelfplan.messages.parsing import parse
 
-Message = TypeVar("Message", bound=BaseModel)
+if TYPE_CHECKING:
+    from shelfplan.files.sheets.quantities import Quantities
+
+_OWN_NAMES = ("plant.json", "forecast.json", "inventory.json", "mapping.toml")
 
 
 def read_inputs(path: Path | str, options: SheetOptions | None = None) -> tuple[Plant, Forecast, Inventory]:
-    """Raises one `InputError` with the faults of every file."""
-    folder = Path(path)
-    if not folder.is_dir():
-        raise InputError(f"{folder}: no such folder")
-    faults: list[str] = []
-    plant = _read_json(Plant, folder / "plant.json", faults)
-    forecast = _read_json(Forecast, folder / "forecast.json", faults)
-    inventory = _read_json(Inventory, folder / "inventory.json", faults)
-    for name, message in (("forecast.json", forecast), ("inventory.json", inventory)):
-        if plant and message and message.site != plant.site:
-            faults.append(f"{name}: site: {message.site!r} is not the plant's site, {plant.site!r}")
-    if faults or not (plant and forecast and inventory):
-        raise InputError(faults)
-    return plant, forecast, inventory
+    return _open(Path(path), options).read_all()
 
 
-def _read_json(kind: type[Message], file: Path, faults: list[str]) -> Message | None:
+def read_plant(path: Path | str, options: SheetOptions | None = None) -> Plant:
+    """The plant alone, from a folder or a workbook that need not hold the other inputs."""
+    return _open(Path(path), options).read_plant()
+
+
+def read_stock(path: Path | str, plant: Plant, options: SheetOptions | None = None) -> Inventory:
+    """The inventory alone. Sheets need `options.as_of`."""
+    return _open(Path(path), options).read_stock(plant)
+
+
+def read_quantities(
+    file: Path | str, plant: Plant | None = None, options: SheetOptions | None = None
+) -> Quantities:
+    """One table of quantities by item and date, such as a demand history, laid out as a forecast may be."""
+    return read_one_table(Path(file), plant, options or SheetOptions())
+
+
+def is_input(file: Path) -> bool:
+    """Whether a folder's file of this name would be read as input."""
+    return file.name.lower() in _OWN_NAMES or names_a_sheet(file)
+
+
+def _open(path: Path, options: SheetOptions | None) -> SheetInputs:
     try:
-        return parse(kind, file.read_bytes())
+        if not path.exists():
+            raise InputError(f"{path}: no such folder or workbook")
+        if not path.is_dir() and path.suffix.lower() not in (".xlsx", ".xlsm", ".xls", ".ods"):
+            raise InputError(
+                f"{path}: is neither a folder nor an .xlsx workbook; give the folder that holds it"
+            )
+        files = {file.name.lower(): file for file in sorted(path.iterdir())} if path.is_dir() else {}
+        return SheetInputs(path, files, options or SheetOptions())
     except OSError as error:
-        faults.append(f"{file.name}: cannot be read in {file.parent}: {error.strerror}")
-    except InputError as error:
-        faults += [f"{file.name}: {fault}" for fault in error.faults]
-    return None
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None

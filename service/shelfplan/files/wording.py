@@ -25,7 +25,6 @@ _APART_FROM_COST = {
 }
 _SOLVERS = {"gurobi": "Gurobi", "highs": "HiGHS"}
 _STOPS = {
-    "gap": "",
     "time_limit": " It stopped at the time limit.",
     "work_limit": " It stopped at the work limit.",
     "no_progress": " It stopped when more time no longer paid.",
@@ -66,8 +65,8 @@ def solve_summary(solve: Solve) -> str:
     else:
         in_money = f" ({money(solve.gap_cost)})" if solve.gap_cost else ""
         proof = f"at most {max(solve.gap, 1e-4):.2%}{in_money} from the best"
-    why = f" {solve.solver_reason.rstrip('.')}." if solve.solver_reason else ""
+    why = f" ({solve.solver_reason.rstrip('.')})" if solve.solver_reason else ""
     return (
-        f"Solved by {_SOLVERS[solve.solver]} in {solve.seconds:.1f} s: {solve.status}, {proof}."
-        f"{_STOPS[solve.stopped_by]}{why}"
+        f"Solved in {solve.seconds:.1f} s by {_SOLVERS[solve.solver]}{why}. "
+        f"The plan is {solve.status}: {proof}.{_STOPS.get(solve.stopped_by, '')}"
     )

@@ -1,0 +1,126 @@
+"""Fills in the page. The template escapes every value, and the script only ever sets text."""
+
+import base64
+import hashlib
+import json
+from collections import defaultdict
+from datetime import date
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+from jinja2 import Environment, StrictUndefined
+from markupsafe import Markup
+
+from shelfplan.files import wording
+from shelfplan.files.page.stock import StockChart, band_labels, stock_chart
+from shelfplan.messages import Plan
+from shelfplan.planning.problem import Problem
+from shelfplan.planning.replay import Replay
+
+_FIRST_PERIOD = {"day": "today", "week": "this week", "month": "this month"}
+
+
+class _Strip(NamedTuple):
+    """One row of a table with a column for each period."""
+
+    name: str
+    detail: str
+    cells: list[tuple[float, float]]
+    """The figure, and its share of what is possible."""
+
+
+def plan_page(plan: Plan, problem: Problem, replay: Replay) -> str:
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {
+        "amount": wording.amount,
+        "money": wording.money,
+        "counted": wording.counted,
+        "source": wording.source_of,
+        "day": lambda day: _day(day, plan.today),
+    }
+    script = _asset("page.js")
+    orders = sorted(plan.orders, key=lambda order: (order.order_on, -order.cost))
+    disposals = sorted(plan.disposals, key=lambda disposal: (disposal.dispose_on, -disposal.value))
+    first_period_end = problem.calendar.ends[0]
+    return environment.from_string(_asset("page.html")).render(
+        plan=plan,
+        plant=problem.plant,
+        calendar=problem.calendar,
+        units={item.item: item.unit for item in problem.items},
+        now=_FIRST_PERIOD[problem.plant.period],
+        orders_now=[order for order in orders if order.order_on <= first_period_end],
+        orders_later=[order for order in orders if order.order_on > first_period_end],
+        scrap_now=[disposal for disposal in disposals if disposal.due],
+        waste_later=[disposal for disposal in disposals if not disposal.due],
+        bands=band_labels(problem),
+        periods=json.dumps([_day(start, plan.today) for start in problem.calendar.starts]),
+        charts=_charts(plan, problem, replay),
+        production=_production(problem, replay),
+        load=_load(plan, problem, replay),
+        cost_parts=wording.cost_parts(plan.cost),
+        apart_from_cost=wording.apart_from_cost(plan.cost),
+        solved=wording.solve_summary(plan.solve),
+        style=Markup(_asset("page.css")),
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _day(day: date, today: date) -> str:
+    return f"{day.day} {day:%b}" + (f" {day.year}" if abs((day - today).days) > 180 else "")
+
+
+def _charts(plan: Plan, problem: Problem, replay: Replay) -> list[dict[str, Any]]:
+    """Materials first, and among them the dearest waste."""
+    wasted: dict[str, float] = defaultdict(float)
+    for disposal in plan.disposals:
+        wasted[disposal.item] += disposal.value + disposal.cost
+    items = problem.items
+    charts = []
+    for index in sorted(
+        range(len(items)), key=lambda i: (problem.made[i], -wasted[items[i].item], items[i].item)
+    ):
+        chart = stock_chart(problem, replay, index)
+        waste = sum(chart.waste)
+        charts.append(
+            {"item": items[index], "made": problem.made[index], "waste": waste, "data": _packed(chart)}
+        )
+    return charts
+
+
+def _packed(chart: StockChart) -> str:
+    series = [[f"{value:.7g}" for value in values] for values in (*chart.bands, chart.used, chart.waste)]
+    return "[" + ",".join(f"[{','.join(values)}]" for values in series) + "]"
+
+
+def _production(problem: Problem, replay: Replay) -> list[_Strip]:
+    strips = []
+    for item, made, runs in zip(problem.items, problem.made, replay.solution.quantity.tolist(), strict=True):
+        if made and (most := max(runs)) > 0:
+            strips.append(_Strip(item.item, item.unit or "", [(run, run / most) for run in runs]))
+    return sorted(strips)
+
+
+def _load(plan: Plan, problem: Problem, replay: Replay) -> list[_Strip]:
+    """Shared resources and storages, then products that have a capacity of their own."""
+    shared: dict[tuple[str, str], dict[date, tuple[float, float]]] = defaultdict(dict)
+    for load in plan.load:
+        shared[load.name, load.kind][load.date] = (load.used, _share(load.used, load.capacity))
+    starts = problem.calendar.starts
+    strips = [_Strip(*names, [own.get(day, (0, 0)) for day in starts]) for names, own in shared.items()]
+    own_capacity = []
+    for item, runs in zip(problem.items, replay.solution.quantity.tolist(), strict=True):
+        if capacity := getattr(item, "capacity", None):
+            cells = [(run, _share(run, capacity * problem.calendar.share(t))) for t, run in enumerate(runs)]
+            own_capacity.append(_Strip(item.item, "own capacity", cells))
+    return strips + sorted(own_capacity)
+
+
+def _share(used: float, capacity: float) -> float:
+    return used / capacity if capacity else float(used > 0)

@@ -1,0 +1,161 @@
+"""Puts a site's inputs together from any mix of JSON files and sheets."""
+
+from collections.abc import Mapping
+from datetime import UTC, date, datetime, time
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from shelfplan.files.json_files import check_sites, read_json
+from shelfplan.files.options import SheetOptions
+from shelfplan.files.sheets.context import Context
+from shelfplan.files.sheets.mapping import read_mapping
+from shelfplan.files.sheets.plant import PlantSheets, read_plant, schema_of
+from shelfplan.files.sheets.plant_sheets import SHEETS
+from shelfplan.files.sheets.quantities import Quantities, QuantitiesSchema, read_quantities
+from shelfplan.files.sheets.sources import Sources, read_grid
+from shelfplan.files.sheets.stock import lots_schema, read_lots, read_receipts, receipts_schema
+from shelfplan.messages import Forecast, InputError, Inventory, Plant
+from shelfplan.messages.fields import Period
+from shelfplan.messages.parsing import validate
+from shelfplan.planning.calendar import date_at_plant
+
+
+class SheetInputs:
+    """Each step adds its faults to the context and goes on, so that the user sees them all at once."""
+
+    def __init__(self, path: Path, files: Mapping[str, Path], options: SheetOptions) -> None:
+        self._path, self._files = path, files
+        self._context = Context(options, read_mapping(options.mapping or files.get("mapping.toml")))
+        self._sources = Sources(path, self._context, "plant.json" in files)
+
+    def read_plant(self) -> Plant:
+        plant = self._read_plant().plant
+        self._context.raise_faults()
+        assert plant
+        return plant
+
+    def read_stock(self, plant: Plant) -> Inventory:
+        self._context.use_plant(plant)
+        snapshot, as_of = self._snapshot_and_moment(None)
+        inventory = self._read_inventory(plant.site, as_of, snapshot)
+        self._context.raise_faults()
+        return inventory
+
+    def read_all(self) -> tuple[Plant, Forecast, Inventory]:
+        context = self._context
+        plant, stated_as_of, stated_period = self._read_plant()
+        snapshot, as_of = self._snapshot_and_moment(stated_as_of)
+        site, forecast = plant.site if plant else "unknown", None
+        with context.collecting():
+            forecast = self._read_forecast(site, as_of, context.options.forecast_period or stated_period)
+        inventory = self._read_inventory(site, as_of, snapshot)
+        with context.collecting():
+            check_sites(plant, forecast, snapshot)
+        context.raise_faults()
+        assert plant
+        assert forecast
+        return plant, forecast, inventory
+
+    def _read_plant(self) -> PlantSheets:
+        context, sources = self._context, self._sources
+        sheets = PlantSheets(None, None, None)
+        with context.collecting():
+            if self._is_json("plant.json", "plant"):
+                sheets = PlantSheets(read_json(Plant, self._files["plant.json"]), None, None)
+            else:
+                sheets = read_plant(
+                    {s: sources.grid(schema_of(s)) for s in SHEETS if sources.names(s)}, context
+                )
+        if sheets.plant:
+            context.use_plant(sheets.plant)
+        return sheets
+
+    def _snapshot_and_moment(self, stated: date | None) -> tuple[Inventory | None, datetime]:
+        context, snapshot, as_of = self._context, None, None
+        with context.collecting():
+            if "inventory.json" in self._files:
+                snapshot = read_json(Inventory, self._files["inventory.json"])
+        with context.collecting():
+            as_of = self._as_of(snapshot.as_of if snapshot else stated)
+            context.today = as_of and date_at_plant(as_of, context.timezone)
+        # A missing moment has its own fault, which must not hide those of the rows.
+        return snapshot, as_of or datetime(2000, 1, 1, tzinfo=UTC)
+
+    def _as_of(self, stated: date | None) -> datetime | None:
+        zone = ZoneInfo(self._context.timezone)
+        when = read_as_of(self._context.options.as_of, zone) or stated
+        if when is None:
+            has_sheets = any(self._sources.names(sheet) for sheet in ("lots", "receipts"))
+            if has_sheets and "inventory.json" not in self._files:
+                raise InputError("sheets do not say when the stock was counted: pass --as-of DATE")
+            return None
+        moment = when if isinstance(when, datetime) else datetime.combine(when, time())
+        offset = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).isoformat()
+        try:
+            return validate(Inventory, {"site": "any", "as_of": offset}).as_of
+        except InputError as error:
+            raise InputError(fault.replace("as_of", "--as-of") for fault in error.faults) from None
+
+    def _read_forecast(self, site: str, as_of: datetime, period: Period | None) -> Forecast:
+        if self._is_json("forecast.json", "forecast"):
+            return read_json(Forecast, self._files["forecast.json"])
+        grid = self._sources.grid(QuantitiesSchema(self._context))
+        lines, period = read_quantities(grid, self._context, period)
+        today = self._context.today
+        if today and lines and (today - max(line.date for line in lines)).days > 31:
+            self._context.note(f"{grid.name}: every date is well before {today}, so there is no demand.")
+        return validate(Forecast, {"site": site, "issued_at": as_of, "period": period, "lines": lines})
+
+    def _read_inventory(self, site: str, as_of: datetime, snapshot: Inventory | None) -> Inventory:
+        context, sources = self._context, self._sources
+        content: dict[str, object] = (dict(snapshot) if snapshot else {"site": site}) | {"as_of": as_of}
+        if "inventory.json" not in self._files and not sources.names("lots"):
+            context.faults.append(self._nowhere("inventory.json", "lots"))
+        for sheet, schema, read in (
+            ("lots", lots_schema, read_lots),
+            ("receipts", receipts_schema, read_receipts),
+        ):
+            with context.collecting():
+                if sources.names(sheet) and content.get(sheet):
+                    raise InputError(
+                        f"inventory.json and {sources.names(sheet)[0]} both hold the {sheet}; keep one"
+                    )
+                if sources.names(sheet):
+                    content[sheet] = read(sources.grid(schema(context)), context)
+        return validate(Inventory, content)
+
+    def _is_json(self, file: str, sheet: str) -> bool:
+        places = self._sources.names(sheet)
+        if file in self._files and places:
+            raise InputError(f"{file} and {places[0]} both hold the {sheet}; keep one")
+        if file not in self._files and not places:
+            raise InputError(self._nowhere(file, sheet))
+        return not places
+
+    def _nowhere(self, file: str, sheet: str) -> str:
+        if not self._path.is_dir():
+            return (
+                f"{self._path.name}: has no sheet {sheet!r}; `shelfplan init` writes a workbook to start from"
+            )
+        return f"{file}: not found in {self._path}, nor is {sheet}.csv, {sheet}.tsv or {sheet}.xlsx"
+
+
+def read_as_of(text: str | None, zone: ZoneInfo | None = None) -> date | None:
+    if text is None:
+        return None
+    if text.strip().lower() == "today":
+        return datetime.now(zone).replace(microsecond=0)
+    try:
+        return datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f"--as-of: {text!r:.60} is not a date such as 2026-01-05, or 'today'") from None
+
+
+def read_one_table(file: Path, plant: Plant | None, options: SheetOptions) -> Quantities:
+    context = Context(options, read_mapping(options.mapping))
+    if plant:
+        context.use_plant(plant)
+    grid = read_grid(file, QuantitiesSchema(context), context)
+    quantities = read_quantities(grid, context, options.forecast_period, unknown_too=False)
+    context.raise_faults()
+    return quantities

@@ -1,0 +1,156 @@
+"""Finds each sheet: a file of its name in the folder, or a tab of its name in the workbook."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from difflib import get_close_matches
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from shelfplan.files.sheets.context import Context
+from shelfplan.files.sheets.grid import Grid, key
+from shelfplan.files.sheets.layout import Schema, find_layout
+from shelfplan.files.sheets.plant_sheets import SHEETS
+from shelfplan.files.sheets.text import decode, read_text
+from shelfplan.messages import InputError
+
+if TYPE_CHECKING:
+    from shelfplan.files.sheets.xlsx import Tab
+
+WORKBOOKS = (".xlsx", ".xlsm")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".ods", *WORKBOOKS)
+_MOST_BYTES = 128 * 1024 * 1024
+_SHEET_NAMES = {
+    spelling: sheet
+    for sheet in (*SHEETS, "forecast", "lots", "receipts")
+    for spelling in (sheet + "s", sheet.rstrip("s"), sheet)
+}
+
+
+class Sources:
+    def __init__(self, path: Path, context: Context, has_plant_json: bool) -> None:
+        self._context = context
+        self._folder = path if path.is_dir() else path.parent
+        self._files: dict[str, list[Path]] = {}
+        self._tabs: dict[str, list[Tab]] = {}
+        files = sorted(f for f in path.iterdir() if f.suffix.lower() in _SUFFIXES) if path.is_dir() else []
+        for file in filter(names_a_sheet, files):
+            self._files.setdefault(_SHEET_NAMES[key(file.stem)], []).append(file)
+        if not path.is_dir():
+            self._open_workbook(path)
+        elif not has_plant_json:
+            books = [f for f in files if f.suffix.lower() in WORKBOOKS and not f.name.startswith(("~$", "."))]
+            named = [file for file in books if file in self._files.get("plant", ())]
+            others = [file for file in books if key(file.stem) not in _SHEET_NAMES]
+            if named or (len(others) == 1 and "plant" not in self._files):
+                book = (named or others)[0]
+                self._files["plant"] = [file for file in self._files.get("plant", ()) if file != book]
+                self._open_workbook(book)
+
+    def names(self, sheet: str) -> list[str]:
+        """The places that hold this sheet. There should be one at most."""
+        own = self._context.mapping.of(sheet)
+        if own.file:
+            return [own.file]
+        return [file.name for file in self._files.get(sheet, ())] + [
+            t.grid.name for t in self._tabs.get(sheet, ())
+        ]
+
+    def grid(self, schema: Schema) -> Grid:
+        sheet, own = schema.name, schema.mapping
+        if len(self.names(sheet)) > 1:
+            raise InputError(f"{' and '.join(self.names(sheet))} both hold the {sheet}; keep one")
+        if own.file or self._files.get(sheet):
+            return read_grid(
+                self._folder / own.file if own.file else self._files[sheet][0], schema, self._context
+            )
+        return _grid_of(self._tabs[sheet][0], self._context)
+
+    def _open_workbook(self, file: Path) -> None:
+        mapping = self._context.mapping
+        own = {
+            key(m.sheet): s
+            for s in ("forecast", "lots", "receipts")
+            if (m := mapping.of(s)).sheet and m.sheet
+        }
+        names = {name: sheet for name, sheet in _SHEET_NAMES.items() if sheet not in own.values()} | own
+        unread = []
+        for tab in _read_tabs(file.name, _read_bytes(file)):
+            if key(tab.title) in names:
+                self._tabs.setdefault(names[key(tab.title)], []).append(tab)
+            elif any(tab.grid.rows) and key(tab.title) != "help":
+                unread.append(tab)
+        for tab in unread:
+            near = get_close_matches(key(tab.title), [n for n in names if names[n] not in self._tabs], 1, 0.8)
+            if near:
+                self._context.faults.append(
+                    f"{tab.grid.name}: unknown sheet (did you mean {names[near[0]]!r}?)"
+                )
+        if unread:
+            self._context.note(
+                f"{file.name}: sheets not read: {', '.join(repr(tab.title) for tab in unread)}."
+            )
+
+
+def names_a_sheet(file: Path) -> bool:
+    is_lock_or_hidden = file.name.startswith(("~$", "."))
+    return file.suffix.lower() in _SUFFIXES and key(file.stem) in _SHEET_NAMES and not is_lock_or_hidden
+
+
+def read_grid(file: Path, schema: Schema, context: Context) -> Grid:
+    """Goes by the file's content, since exports often have the wrong extension."""
+    raw = _read_bytes(file)
+    if raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        return _grid_of(_choose_tab(file.name, _read_tabs(file.name, raw), schema), context)
+    likely = [*context.names.known, *context.mapping.items, *schema.mapping.columns.values()]
+    text = decode(file.name, raw, schema.mapping.encoding or context.options.encoding, likely, context.note)
+    return read_text(file.name, text, schema.is_header)
+
+
+def _read_bytes(file: Path) -> bytes:
+    try:
+        if file.stat().st_size > _MOST_BYTES:
+            raise InputError(f"{file.name}: is larger than the limit of {_MOST_BYTES // 2**20} MB")
+        return file.read_bytes()
+    except OSError as error:
+        raise InputError(f"{file}: cannot be read: {error.strerror}") from None
+
+
+def _read_tabs(name: str, raw: bytes) -> list[Tab]:
+    from shelfplan.files.sheets.xlsx import read_workbook
+
+    if raw.startswith(b"\xd0\xcf\x11\xe0") or b"opendocument" in raw[:100]:
+        raise InputError(
+            f"{name}: is an .xls, an .ods or has a password; save it as a plain .xlsx or as .csv"
+        )
+    return read_workbook(name, raw)
+
+
+def _choose_tab(name: str, tabs: list[Tab], schema: Schema) -> Tab:
+    titles = ", ".join(repr(tab.title) for tab in tabs)
+    if wanted := schema.mapping.sheet:
+        for tab in tabs:
+            if key(tab.title) == key(wanted):
+                return tab
+        raise InputError(f"{name}: no sheet {wanted!r}, which the mapping file names; there are {titles}")
+    shown = [tab for tab in tabs if not tab.hidden and any(tab.grid.rows)] or tabs[:1]
+    if not shown:
+        raise InputError(f"{name}: has no sheet with cells")
+    fitting = []
+    for tab in shown:
+        with suppress(InputError):
+            find_layout(tab.grid, schema)
+            fitting.append(tab)
+    named = [tab for tab in fitting or shown if _SHEET_NAMES.get(key(tab.title)) == schema.name]
+    if len(named or fitting) > 1:
+        raise InputError(
+            f"{name}: several sheets could hold the {schema.name} ({titles}); "
+            f'name one with sheet = "..." under [{schema.name}] in a mapping file'
+        )
+    return (named or fitting or shown)[0]
+
+
+def _grid_of(tab: Tab, context: Context) -> Grid:
+    if tab.hidden_rows:
+        context.note(f"{tab.grid.name}: hidden rows were read like the others.")
+    return tab.grid

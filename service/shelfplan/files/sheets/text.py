@@ -1,0 +1,128 @@
+"""Reads delimited text, whatever its encoding and separator."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from itertools import islice
+
+from shelfplan.files.sheets.grid import Grid, as_text, clean
+from shelfplan.messages import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CODE_PAGES = (
+    *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 874, 850)),
+    *("mac_roman", "gb18030", "cp932", "cp949", "cp950"),
+)
+_SEPARATORS = ",;\t|"
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
+_ROWS_TO_JUDGE_BY = 60
+
+
+def decode(
+    name: str, raw: bytes, encoding: str | None, names: Collection[str], note: Callable[[str], None]
+) -> str:
+    """A file does not say its code page, so that is told from the `names` that it is likely to hold."""
+    marked = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None) or _unmarked_utf16(raw)
+    if marked:
+        return _decode_as(name, raw, marked)
+    # One option serves every file, and text that is valid UTF-8 is hardly ever anything else.
+    with suppress(UnicodeDecodeError):
+        return raw.decode()
+    if encoding:
+        return _decode_as(name, raw, encoding)
+    telling = [unicodedata.normalize("NFC", word).casefold() for word in names if not word.isascii()][:500]
+
+    def names_in(text: str) -> int:
+        folded = text.casefold()
+        return sum(word in folded for word in telling)
+
+    readings = {}
+    for codec in _CODE_PAGES:
+        with suppress(UnicodeDecodeError):
+            readings[codec] = raw.decode(codec)
+    best = max(readings, key=lambda codec: names_in(readings[codec]))
+    as_utf8 = raw.decode(errors="replace")
+    mostly_utf8 = len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) >= as_utf8.count("\ufffd")
+    if names_in(readings[best]) > names_in(as_utf8):
+        return readings[best]
+    if mostly_utf8 or names_in(as_utf8):
+        return _decode_as(name, raw, "utf-8")
+    if "cp1252" in readings and not re.search(rb"[\x80-\xff]{3}", raw):
+        note(f"{name} is not Unicode, and was read as cp1252 (Western). If it is not, pass --encoding.")
+        return readings["cp1252"]
+    raise InputError(
+        f"{name}: the text is not Unicode, and does not show its code page. "
+        f"Pass --encoding (perhaps {_likely_encoding(raw)}), or save it as UTF-8"
+    )
+
+
+def read_text(name: str, text: str, is_header: Callable[[str], bool]) -> Grid:
+    """The separator is the one that brings out the most headers."""
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows: list[list[str]] = [[]]
+        with suppress(csv.Error):
+            lines = io.StringIO(text[:500_000], newline="")
+            rows += islice(csv.reader(lines, delimiter=separator, skipinitialspace=True), _ROWS_TO_JUDGE_BY)
+        split = [row for row in rows if len(row) > 1] or [[]]
+        return max(sum(is_header(as_text(clean(cell))) for cell in row) for row in split), len(split)
+
+    declared = _SEPARATOR_LINE.match(text)
+    separator = declared[1] if declared else max(_SEPARATORS, key=merit)
+    text = text[declared.end() :] if declared else text
+    try:
+        rows = _split(name, text, separator)
+    except InputError:
+        rows = _split(name, re.sub(rf'" +(?=[{re.escape(separator)}\r\n]|\Z)', '"', text), separator)
+    return Grid(name, [[clean(cell) for cell in row] for row in rows], separator)
+
+
+def _split(name: str, text: str, separator: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    try:
+        # Strict, since a quote that never closes would swallow the rows after it.
+        lines = io.StringIO(text, newline="")
+        rows.extend(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+    except (csv.Error, ValueError) as error:
+        raise InputError(
+            f"{name}, row {len(rows) + 1}: a quoted cell does not end properly ({error})"
+        ) from None
+    return rows
+
+
+def _unmarked_utf16(raw: bytes) -> str | None:
+    start = raw[:200]
+    for codec, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > 0.7 * len(high_bytes):
+            return codec
+    return None
+
+
+def _decode_as(name: str, raw: bytes, encoding: str) -> str:
+    try:
+        return raw.decode(encoding)
+    except LookupError:
+        raise InputError(f"--encoding: {encoding!r} is not an encoding such as cp1252 or gbk") from None
+    except UnicodeError as error:
+        row = raw[: getattr(error, "start", 0)].count(b"\n") + 1
+        raise InputError(
+            f"{name}, row {row}: a character is not valid {encoding.removesuffix('-sig')}. "
+            "Type it again, or pass the right --encoding"
+        ) from None
+
+
+def _likely_encoding(raw: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(raw, cp_isolation=list(_CODE_PAGES)).best()
+    return guess.encoding if guess else "cp1252"

@@ -1,0 +1,59 @@
+"""A plan as a workbook, with one sheet for each of its lists."""
+
+from collections.abc import Iterable
+
+from pydantic import BaseModel
+
+from shelfplan.files import wording
+from shelfplan.files.xlsx_writing import Sheet, Value, workbook_bytes
+from shelfplan.messages import Plan
+
+_ORDER_FIELDS = (
+    "item quantity unit order_on due_on cost supplier purchase_quantity purchase_unit purchase_price "
+    "currency reason id"
+)
+
+
+def plan_workbook(plan: Plan) -> bytes:
+    sheets = [
+        _sheet("Orders", sorted(plan.orders, key=lambda order: (order.order_on, order.item)), _ORDER_FIELDS),
+        _sheet(
+            "Disposals", plan.disposals, "item lot order quantity unit dispose_on due cost value reason id"
+        ),
+        _sheet("Shortages", plan.shortages, "item quantity date earliest_on reason"),
+        _sheet("Production", plan.production, "item quantity date"),
+    ]
+    if_any = (
+        _sheet("Backlog", plan.backlog, "item quantity date reason"),
+        _sheet("Advice", plan.advice, "code order item quantity due_on needed_on reason"),
+        _sheet("Picks", plan.picks, "item lot order quantity date"),
+        _sheet("Load", plan.load, "name kind date used capacity"),
+        _sheet("Warnings", plan.warnings, "code message"),
+    )
+    return workbook_bytes([*sheets, *(sheet for sheet in if_any if sheet.rows), _cost(plan), _about(plan)])
+
+
+def _sheet(title: str, lines: Iterable[BaseModel], fields: str) -> Sheet:
+    headers = fields.split()
+    rows = [[getattr(line, field) for field in headers] for line in lines]
+    return Sheet(title, headers, rows, money=("cost", "value"))
+
+
+def _cost(plan: Plan) -> Sheet:
+    rows: list[tuple[Value, ...]] = [*wording.cost_parts(plan.cost), ("Total", plan.cost.total)]
+    rows += [(f"{label} (not in the total)", value) for label, value in wording.apart_from_cost(plan.cost)]
+    return Sheet("Cost", ("part", "cost"), rows, money=("cost",))
+
+
+def _about(plan: Plan) -> Sheet:
+    rows: list[tuple[Value, ...]] = [
+        ("site", plan.site),
+        ("today", plan.today),
+        ("currency", plan.currency),
+        ("plan_id", plan.plan_id),
+        ("plant version", plan.inputs.plant),
+        ("forecast issued_at", plan.inputs.forecast),
+        ("inventory as_of", plan.inputs.inventory),
+        ("solve", wording.solve_summary(plan.solve)),
+    ]
+    return Sheet("About", ("field", "value"), rows)
