@@ -118,12 +118,21 @@ class DisposalWriter:
             f"It {verb} on {window.arrives_on}, too late for any period that it lasts through.",
         )
 
+    def _was_passed_over(self, i: int, history: LotHistory) -> bool:
+        window = history.lot.window
+        return any(
+            window.first <= period <= window.last
+            for other in self._replay.lots[i]
+            if (other.lot.window.expires_on or date.max) > (window.expires_on or date.max)
+            for period, _ in other.picks
+        )
+
     def _not_needed(self, i: int, history: LotHistory) -> Iterator[Influence]:
         problem, replay, lot = self._problem, self._replay, history.lot
         item, span = problem.items[i], slice(lot.window.first, lot.window.last + 1)
         used = float((replay.consumed[i, span] + replay.shipped[i, span]).sum())
         own = sum(taken for _, taken in history.picks)
-        if history.set_aside:
+        if history.set_aside and self._was_passed_over(i, history):
             text = "Picking is free, and it is cheaper to use other lots and let this one expire."
             yield Influence("set_aside", item.item, tidy(history.set_aside, lot.quantity), text)
         elif not used:

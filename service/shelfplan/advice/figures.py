@@ -8,16 +8,17 @@ from functools import lru_cache
 from shelfplan.messages.fields import after
 from shelfplan.messages.plant import Item
 
-_DIGITS = 12
+# Solvers leave noise in the eleventh digit of a quantity.
+_DIGITS = 10
 _SPAN_UNITS = {"Y": "year", "M": "month", "W": "week", "D": "day"}
 
 
-def tidy(value: float, scale: float = 0) -> float:
+def tidy(value: float, scale: float = 0, digits: int = _DIGITS) -> float:
     """Drops binary noise, so that 3 x 0.1 is 0.3. A difference is only as exact as its terms' `scale`."""
     if value % 0.25 == 0:
         return float(value) + 0.0
-    decimals = _DIGITS - 1 - math.floor(math.log10(max(abs(value), scale)))
-    return round(float(value), max(0, decimals)) or float(f"{value:.3g}")
+    whole_digits = 1 + math.floor(math.log10(max(abs(value), scale)))
+    return round(float(value), max(digits - whole_digits, 3)) or float(f"{value:.3g}")
 
 
 def number(value: float) -> str:

@@ -58,6 +58,8 @@ class Headroom:
         """For each item and period, the limit on the latest slot first."""
         self.latest_slot: dict[int, list[int]] = {}
         """For each item and period, the last slot from which on all that is wanted could be had, or -1."""
+        self.cramped: dict[int, Limit | None] = {}
+        """A storage that at some time has no room for what a batch of the item, or of a part, leaves."""
         self._spare_capacity = np.maximum(0, problem.capacity - replay.load)
         self._spare_room = np.maximum(0, problem.room - (replay.space_used - problem.idle_space))
         self._wanted = np.maximum.accumulate(wanted[:, ::-1], axis=1)[:, ::-1]
@@ -71,6 +73,10 @@ class Headroom:
     def _work_out(self, item: int) -> None:
         problem, periods = self._problem, self._problem.periods
         room, storages = self._room(item)
+        tightest = room.index(min(room))
+        of_parts = next(filter(None, (self.cramped[c] for c, _ in problem.components[item])), None)
+        is_cramped = room[tightest] < max(problem.least[item], _SLACK)
+        self.cramped[item] = Limit("storage", item, storages[tightest]) if is_cramped else of_parts
         openings = self._openings(item)
         arriving: list[list[int]] = [[] for _ in range(periods + 1)]
         for slot, dates in enumerate(problem.slots[item]):

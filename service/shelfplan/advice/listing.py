@@ -67,7 +67,7 @@ def load(problem: Problem, replay: Replay) -> list[Load]:
 
 
 def cost(replay: Replay) -> Cost:
-    return Cost(**{part: tidy(value) for part, value in replay.cost})
+    return Cost(**{part: tidy(value, digits=14) for part, value in replay.cost})
 
 
 def buffer_warnings(problem: Problem, replay: Replay) -> list[PlanWarning]:

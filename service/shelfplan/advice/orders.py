@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from shelfplan.advice.figures import days, duration, listed, tidy
+from shelfplan.advice.figures import days, days_in, duration, listed, tidy
 from shelfplan.advice.listing import OrderIds
 from shelfplan.advice.pegging import Peg, Pegs
 from shelfplan.advice.shaping import Influence, Shaper
@@ -53,7 +53,7 @@ class OrderWriter:
             influence.code: influence for influence in shaper.influences(slot, peg.history)
         }.values()
         sentences = [self._purpose(i, peg), *(influence.text for influence in influences)]
-        if dates.start_on < dates.window.arrives_on and item.lead_time:
+        if days_in(item.lead_time, starts[0]):
             sentences.append(f"Order by {dates.start_on}: the lead time is {duration(item.lead_time)}.")
         return Order.model_validate(
             {

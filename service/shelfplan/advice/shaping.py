@@ -124,9 +124,8 @@ class Shaper:
         if following and following.picks and periods and following.picks[0][0] > window.last:
             text = f"It expires on {window.expires_on}, too soon for the need that follows."
             yield Influence("shelf_life", item.item, days_in(item.shelf_life, self._today), text)
-            if item.min_remaining_life:
+            if life := days_in(item.min_remaining_life, self._today):
                 text = f"It must have {duration(item.min_remaining_life)} left when it is used."
-                life = days_in(item.min_remaining_life, self._today)
                 yield Influence("min_remaining_life", item.item, life, text)
 
     def _room(self, first: int, end: int) -> Iterator[Influence]:

@@ -35,9 +35,7 @@ class Shortfalls:
     def _shortage(self, i: int, period: int) -> Shortage:
         problem, item = self._problem, self._problem.items[i]
         lost = tidy(float(self._replay.lost[i, period]), float(problem.demand[i, period]))
-        findings = self._limits(i, period, lost)
-        if self._headroom.available[i][period] > _SLACK * lost or not findings:
-            findings.append(self._choice(i, "shortage_cost", float(problem.shortage_cost[i]), bool(findings)))
+        findings = self._findings(i, period, lost, "shortage_cost", float(problem.shortage_cost[i]))
         earliest_on = self._earliest(i, period, lost)
         if earliest_on is None:
             outlook = "It cannot be made up within the horizon."
@@ -55,9 +53,7 @@ class Shortfalls:
     def _waiting(self, i: int, period: int) -> Backlog:
         problem, item = self._problem, self._problem.items[i]
         waiting = tidy(float(self._replay.backlog[i, period]), float(problem.demand[i].max()))
-        findings = self._limits(i, period, waiting)
-        if self._headroom.available[i][period] > _SLACK * waiting or not findings:
-            findings.append(self._choice(i, "backlog_cost", float(problem.backlog_cost[i]), bool(findings)))
+        findings = self._findings(i, period, waiting, "backlog_cost", float(problem.backlog_cost[i]))
         shipped = np.cumsum(self._replay.shipped[i, period + 1 :])
         cleared = min(period + 1 + int(np.searchsorted(shipped, waiting * (1 - _SLACK))), problem.periods - 1)
         return Backlog(
@@ -68,6 +64,14 @@ class Shortfalls:
             f"{problem.calendar.starts[cleared]}. {_told(findings)}",
             causes=[cause for cause, _ in findings],
         )
+
+    def _findings(self, i: int, period: int, missing: float, choice: str, price: float) -> list[Finding]:
+        findings = self._limits(i, period, missing)
+        if self._headroom.available[i][period] > _SLACK * missing or not findings:
+            cause, text = self._choice(i, choice, price, partly=bool(findings))
+            if all(cause != known for known, _ in findings):
+                findings.append((cause, text))
+        return findings
 
     def _limits(self, i: int, period: int, missing: float) -> list[Finding]:
         if self._headroom.available[i][period] >= missing * (1 - _SLACK):
@@ -158,6 +162,8 @@ class Shortfalls:
     def _choice(self, i: int, code: str, price: float, partly: bool) -> Finding:
         """No limit rules it out, so either it does not pay or the search has missed it."""
         name, what = self._name(i), "what could be supplied" if partly else "it"
+        if math.isinf(price) and (cramped := self._headroom.cramped[i]):
+            return self._describe(cramped)
         if math.isinf(price):
             text = "No single limit explains all of it, but the plan found no way within them together."
             return Cause(code="combined_limits", subject=name), text
