@@ -1,0 +1,70 @@
+"""Reads what a simulation starts from: a plant, a demand history and, if there is one, opening stock."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from pathlib import Path
+
+from shelfplan.files import folder
+from shelfplan.files.json_files import read_json
+from shelfplan.files.options import SheetOptions
+from shelfplan.messages import Forecast, InputError, Inventory, Plant
+from shelfplan.messages.fields import Period, after
+from shelfplan.messages.inputs import ForecastLine
+from shelfplan.planning.calendar import DAY, ONE_PERIOD
+from shelfplan.simulation.history import History
+
+_MOST_NAMED = 10
+_LONGEST_QUIET_GAP = 14
+
+
+def read_plant(path: Path, options: SheetOptions) -> Plant:
+    return read_json(Plant, path) if _is_json(path) else folder.read_plant(path, options)
+
+
+def read_stock(path: Path, plant: Plant, options: SheetOptions) -> Inventory:
+    return read_json(Inventory, path) if _is_json(path) else folder.read_stock(path, plant, options)
+
+
+def read_history(file: Path, plant: Plant, options: SheetOptions) -> History:
+    """From a sheet, long or wide, or from JSON in the form of a forecast."""
+    if _is_json(file):
+        message = read_json(Forecast, file)
+        lines, period = message.lines, message.period
+    else:
+        lines, period = folder.read_quantities(file, plant, options)
+    try:
+        history = History.of(plant, lines, period)
+    except InputError as error:
+        raise InputError(f"{file.name}: {fault}" for fault in error.faults) from None
+    _note_oddities(plant, lines, period, lambda note: options.on_note(f"{file.name}: {note}."))
+    return history
+
+
+def _is_json(path: Path) -> bool:
+    return path.suffix.lower() == ".json" and not path.is_dir()
+
+
+def _note_oddities(
+    plant: Plant, lines: list[ForecastLine], period: Period, note: Callable[[str], None]
+) -> None:
+    known, named = {item.item for item in (*plant.products, *plant.materials)}, {line.item for line in lines}
+    if unknown := named - known:
+        note(f"demand for items that are not in the plant was left out: {_some(unknown)}")
+    components = {component for product in plant.products for component in product.bom}
+    if idle := known - named - components:
+        note(f"there is no demand for {_some(idle)}")
+    spans = sorted({(line.date, line.period or period) for line in lines if line.item in known})
+    lengths = list(ONE_PERIOD)
+    if (longest := max((lasts for _, lasts in spans), key=lengths.index)) in lengths[
+        lengths.index(plant.period) + 1 :
+    ]:
+        note(f"demand by the {longest} is spread evenly, so it varies less by the {plant.period} than it did")
+    gaps = [(after(day, ONE_PERIOD[lasts]), later) for (day, lasts), (later, _) in pairwise(spans)]
+    if long_gaps := [gap for gap in gaps if (gap[1] - gap[0]).days > _LONGEST_QUIET_GAP]:
+        first, resumes = max(long_gaps, key=lambda gap: gap[1] - gap[0])
+        note(f"days with no rows count as days with no demand, such as {first} to {resumes - DAY}")
+
+
+def _some(names: set[str]) -> str:
+    shown = ", ".join(map(repr, sorted(names)[:_MOST_NAMED]))
+    return shown if len(names) <= _MOST_NAMED else f"{shown} and {len(names) - _MOST_NAMED:,} more"

@@ -1,0 +1,121 @@
+"""Runs Shelfplan and both baselines side by side over one history."""
+
+from collections.abc import Callable
+from datetime import date
+
+import numpy as np
+
+from shelfplan.messages import Forecast, InputError, Inventory, Plant, SolveOptions
+from shelfplan.planning.build import build_problem
+from shelfplan.planning.calendar import Calendar, date_at_plant
+from shelfplan.planning.problem import Floats, Lot
+from shelfplan.simulation.history import History, repeated, weekday_means
+from shelfplan.simulation.policies import ExpiryAwareMrp, ExpiryBlindMrp, Planner
+from shelfplan.simulation.report import Comparison, PolicyName, PolicyResult, Saving
+from shelfplan.simulation.rolling import Outlook, Rolling
+from shelfplan.simulation.span import periods_before, periods_to_replay
+
+_STOP_NOTES = {
+    "time_limit": "stopped at the time limit, so another run may give other figures",
+    "no_progress": "stopped when more time no longer paid, so another run may give other figures",
+    "solver_failed": "were made without the solver, which failed",
+}
+
+
+def compare(
+    plant: Plant,
+    history: History,
+    options: SolveOptions,
+    *,
+    stock: Inventory | None = None,
+    start: date | None = None,
+    end: date | None = None,
+    forecast_weeks: int = 8,
+    on_period: Callable[[int, int, date], None] | None = None,
+) -> Comparison:
+    """`on_period` is told how many periods are done, of how many, and the day that has been reached."""
+    if stock:
+        counted_on = date_at_plant(stock.as_of, plant.timezone)
+        if start and start != counted_on:
+            raise InputError(f"the replay cannot start on {start}: the stock was counted on {counted_on}")
+        start = counted_on
+    periods = periods_to_replay(history, plant.period, forecast_weeks, start, end)
+    start, end = periods[0][0], periods[-1][1]
+    opening, notes = _lots_of(plant, stock or _run_in(plant, history, start, forecast_weeks))
+    planner = Planner(plant, options)
+    rolls: dict[PolicyName, Rolling] = {
+        "shelfplan": Rolling(plant, planner, opening, start),
+        "mrp_expiry_aware": Rolling(plant, ExpiryAwareMrp(plant), opening, start),
+        "mrp_expiry_blind": Rolling(plant, ExpiryBlindMrp(plant), opening, start),
+    }
+    error = 0.0
+    for done, (today, last_day) in enumerate(periods):
+        if on_period:
+            on_period(done, len(periods), today)
+        outlook = _outlook(plant, history, today, weekday_means(history, today, forecast_weeks))
+        demand = history.between(today, last_day).sum(axis=1)
+        error += float(np.abs(outlook.by_period[:, 0] - demand).sum())
+        for roll in rolls.values():
+            roll.step(outlook, demand, last_day)
+    if on_period:
+        on_period(len(periods), len(periods), end)
+    for stop, why in _STOP_NOTES.items():
+        if planner.stops[stop]:
+            notes.append(f"{planner.stops[stop]:,} of {len(periods):,} plans {why}.")
+    results, total_demand = (
+        [roll.result(name) for name, roll in rolls.items()],
+        history.between(start, end).sum(),
+    )
+    return Comparison(
+        site=plant.site,
+        currency=plant.currency,
+        period=plant.period,
+        start=start,
+        end=end,
+        forecast_weeks=forecast_weeks,
+        forecast_error=round(error / total_demand, 6) if total_demand else None,
+        solvers=sorted(planner.solvers),
+        policies=results,
+        savings=[_saving(results[0], baseline) for baseline in results[1:]],
+        notes=notes,
+    )
+
+
+def _outlook(plant: Plant, history: History, today: date, means: Floats) -> Outlook:
+    calendar = Calendar.starting(today, plant.period, plant.horizon)
+    return Outlook(
+        plant, calendar, history.items, repeated(means, today, (calendar.last_day - today).days + 1)
+    )
+
+
+def _run_in(plant: Plant, history: History, start: date, weeks: int) -> Inventory:
+    """The stock and open orders that MRP holds after a horizon of demand just as first forecast.
+
+    An empty start would charge every policy with shortages for as long as its longest lead time.
+    """
+    means, periods = weekday_means(history, start, weeks), periods_before(start, plant.period, plant.horizon)
+    roll = Rolling(plant, ExpiryAwareMrp(plant), {}, periods[0][0])
+    for today, last_day in periods:
+        demand = repeated(means, today, (last_day - today).days + 1).sum(axis=1)
+        roll.step(_outlook(plant, history, today, means), demand, last_day)
+    roll.floor.open_period(start, start)
+    return roll.floor.snapshot()
+
+
+def _lots_of(plant: Plant, stock: Inventory) -> tuple[dict[str, list[Lot]], list[str]]:
+    """Opening stock is read as the service reads a snapshot, with the same warnings."""
+    problem = build_problem(plant, Forecast(site=plant.site, issued_at=stock.as_of, lines=[]), stock)
+    lots = {item.item: own for item, own in zip(problem.items, problem.lots, strict=True)}
+    return lots, [warning.message for warning in problem.warnings]
+
+
+def _saving(ours: PolicyResult, theirs: PolicyResult) -> Saving:
+    def share(mine: float, other: float) -> float | None:
+        return round(1 - mine / other, 6) if other > 0 else None
+
+    return Saving(
+        against=theirs.policy,
+        cost=share(ours.cost.total, theirs.cost.total),
+        waste_value=share(ours.waste_value, theirs.waste_value),
+        fill_rate=round(ours.fill_rate - theirs.fill_rate, 6),
+    )
