@@ -21,6 +21,16 @@ class Use(OutputPart):
     kind: Literal["production", "demand"]
 
 
+class Demand(OutputPart):
+    """The demand that a part of an order serves in the end."""
+
+    item: str
+    first_on: dt.date
+    last_on: dt.date
+    quantity: float
+    """In the ordered item's unit."""
+
+
 class Cause(OutputPart):
     """One thing that shaped an order, a disposal or a shortage."""
 
@@ -38,8 +48,9 @@ class Order(OutputPart):
     due_on: dt.date
     cost: float
     reason: str
-    serves: list[Use] = []
-    causes: list[Cause] = []
+    serves: list[Use] = Field(default_factory=list)
+    demand: list[Demand] = Field(default_factory=list)
+    causes: list[Cause] = Field(default_factory=list)
     unit: str | None = None
     supplier: str | None = None
     purchase_unit: str | None = None
@@ -65,7 +76,7 @@ class Disposal(OutputPart):
     reason: str
     value: float = 0
     """What it cost to buy or make."""
-    causes: list[Cause] = []
+    causes: list[Cause] = Field(default_factory=list)
     unit: str | None = None
 
 
@@ -80,7 +91,7 @@ class Shortage(OutputPart):
     quantity: float
     date: dt.date
     reason: str
-    causes: list[Cause] = []
+    causes: list[Cause] = Field(default_factory=list)
     earliest_on: dt.date | None = None
     """The earliest day on which it could be served, if there is one."""
 
@@ -92,6 +103,7 @@ class Backlog(OutputPart):
     quantity: float
     date: dt.date
     reason: str = ""
+    causes: list[Cause] = Field(default_factory=list)
 
 
 class Pick(OutputPart):
@@ -139,6 +151,7 @@ class Cost(OutputPart):
     """Lost sales at `shortage_cost`. This and all that follow stand apart from `total`."""
     backlog_penalty: float = 0
     safety_stock_penalty: float = 0
+    expiry_risk_penalty: float = 0
     stability_penalty: float = 0
     ending_stock_value: float = 0
 
@@ -201,18 +214,18 @@ class Plan(OutputPart):
     inputs: Inputs
     today: dt.date
     currency: str | None = None
-    trigger: list[InputKind] = []
+    trigger: list[InputKind] = Field(default_factory=list)
     """The kinds of input that changed since the previous plan."""
     changes: Changes = Field(default_factory=Changes)
     orders: list[Order]
     disposals: list[Disposal]
     production: list[Run]
     shortages: list[Shortage]
-    backlog: list[Backlog] = []
-    advice: list[Advice] = []
-    picks: list[Pick] = []
+    backlog: list[Backlog] = Field(default_factory=list)
+    advice: list[Advice] = Field(default_factory=list)
+    picks: list[Pick] = Field(default_factory=list)
     """Listed when `policy.picking` is `free`."""
-    load: list[Load] = []
+    load: list[Load] = Field(default_factory=list)
     cost: Cost
     solve: Solve
     warnings: list[PlanWarning]
@@ -226,6 +239,8 @@ class FeedEntry(OutputPart):
     plan_id: str
     sequence: int
     action: Action
+    changed: list[str] = Field(default_factory=list)
+    """For `change`, the fields that differ."""
 
 
 class OrderRecommendation(Order, FeedEntry):

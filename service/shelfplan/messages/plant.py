@@ -153,6 +153,9 @@ class Policy(PlantPart):
     """Published orders to be placed within this time change only to prevent a shortage."""
     change_threshold: Amount = 0.05
     """The saving that it takes to change a published order, as a share of the order's cost."""
+    expiry_risk: Amount = 0
+    """For perishable items with safety stock: the share of its value that stock is taken to lose over
+    its shelf life, because demand may come later than forecast. 0 trusts the forecast."""
 
 
 class Plant(PlantPart):

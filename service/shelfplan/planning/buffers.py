@@ -2,8 +2,25 @@
 
 import numpy as np
 
-from shelfplan.planning.problem import Floats, Problem
+from shelfplan.messages.fields import after
+from shelfplan.planning.problem import Flags, Floats, Problem
 from shelfplan.planning.requirements import draw_down, gross_requirements, latest_slots, rolled_up
+
+
+def _risks_expiry(problem: Problem) -> Flags:
+    """Safety stock is the planner's word that an item's demand is uncertain."""
+    perishable = np.array([item.shelf_life is not None for item in problem.items])
+    return perishable & (problem.safety_stock > 0) & (problem.plant.policy.expiry_risk > 0)
+
+
+def ageing_costs(problem: Problem) -> Floats:
+    """The policy's share of an item's value, spread over the periods of its shelf life."""
+    calendar, costs = problem.calendar, np.zeros(len(problem.items))
+    at_stake = rolled_up(problem, problem.unit_cost) + problem.disposal_cost
+    for i in np.flatnonzero(_risks_expiry(problem)).tolist():
+        days = (after(calendar.today, problem.items[i].shelf_life) - calendar.today).days
+        costs[i] = problem.plant.policy.expiry_risk * at_stake[i] * min(1, calendar.whole_days[0] / days)
+    return costs
 
 
 def safety_costs(problem: Problem) -> Floats:
@@ -11,12 +28,15 @@ def safety_costs(problem: Problem) -> Floats:
 
     A period with no buffer at all costs twice as much as one top-up that is then thrown away. But a
     buffer is there to be used, so the price stays below that of the lost sale that it would prevent.
+    Where stock risks expiry, a small dip is not worth a whole batch that may then be thrown away.
     """
     throwaway = problem.unit_cost + problem.holding_cost + problem.disposal_cost
     per_unit = rolled_up(problem, throwaway)
-    top_up = problem.fixed_cost + problem.least * per_unit
+    top_up, fixed = problem.fixed_cost + problem.least * per_unit, problem.fixed_cost.copy()
     for i in reversed(range(len(top_up))):
-        top_up[i] += max((top_up[component] for component, _ in problem.components[i]), default=0)
+        for cost in (top_up, fixed):
+            cost[i] += max((cost[component] for component, _ in problem.components[i]), default=0)
+    risky = _risks_expiry(problem)
     lost_sale = problem.shortage_cost.copy()
     costs = np.zeros(len(lost_sale))
     for i, item in enumerate(problem.items):
@@ -25,7 +45,8 @@ def safety_costs(problem: Problem) -> Floats:
             costs[i] = item.safety_stock_cost
         elif item.safety_stock > 0:
             periods_to_refill = max(1, latest_slots(problem, i).count(-1))
-            worth_keeping = 2 * (per_unit[i] + top_up[i] / item.safety_stock) or 1.0
+            margin, once = (1.25, fixed[i]) if risky[i] else (2, top_up[i])
+            worth_keeping = margin * (per_unit[i] + once / item.safety_stock) or 1.0
             costs[i] = min(worth_keeping, 0.9 * lost_sale[i] / periods_to_refill)
     return costs
 

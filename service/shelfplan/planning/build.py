@@ -8,7 +8,7 @@ import numpy as np
 from shelfplan.messages import Forecast, InputError, Inventory, Plant
 from shelfplan.messages.plant import Material, Product
 from shelfplan.messages.plant_checks import bom_levels
-from shelfplan.planning.buffers import safety_costs, storage_room
+from shelfplan.planning.buffers import ageing_costs, safety_costs, storage_room
 from shelfplan.planning.calendar import Calendar, date_at_plant
 from shelfplan.planning.intake import StockReader, Warnings, demand_by_period
 from shelfplan.planning.problem import Commitments, Floats, Problem, Slot
@@ -89,6 +89,7 @@ def build_problem(
         unit_cost=unit_cost,
         fixed_cost=np.array([i.setup_cost if isinstance(i, Product) else i.order_cost for i in items], float),
         holding_cost=np.array([item.holding_cost for item in items], dtype=float),
+        ageing_cost=np.zeros(len(items)),
         disposal_cost=np.array([item.disposal_cost for item in items], dtype=float),
         ending_value=unit_cost * (_ENDING_SHARE if plant.policy.ending_stock == "value" else 0),
         open_order_cost=sum(
@@ -114,7 +115,7 @@ def build_problem(
         warnings=warnings.listed(),
     )
     if problem.safety_stock.any():
-        problem = replace(problem, safety_cost=safety_costs(problem))
+        problem = replace(problem, safety_cost=safety_costs(problem), ageing_cost=ageing_costs(problem))
     if plant.storages:
         room, idle_space = storage_room(problem)
         problem = replace(problem, room=room, idle_space=idle_space)

@@ -8,6 +8,7 @@ for every slot. Arrays are indexed [item] or [item, period], and parents come be
 from dataclasses import dataclass, field
 from datetime import date
 from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -108,6 +109,8 @@ class Problem:
     unit_cost: Floats
     fixed_cost: Floats
     holding_cost: Floats
+    ageing_cost: Floats
+    """Like holding, but a price on the risk of expiry and no part of `cost.total`."""
     disposal_cost: Floats
     ending_value: Floats
     open_order_cost: float
@@ -139,6 +142,11 @@ class Problem:
     @property
     def periods(self) -> int:
         return len(self.calendar)
+
+    @cached_property
+    def carrying_cost(self) -> Floats:
+        """All that a unit of closing stock adds to the objective in a period."""
+        return self.holding_cost + self.ageing_cost
 
 
 @dataclass(frozen=True, eq=False)

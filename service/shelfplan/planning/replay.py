@@ -89,9 +89,7 @@ def replay(problem: Problem, solution: Solution) -> Replay:
     overflow = usable_space - problem.room
     changed = ~np.isclose(quantity, problem.previous, rtol=_ROUNDING, atol=_SOLVER_SLACK)
     cost = _price(problem, quantity, lots, stock, lost, backlog, float(problem.change_cost[changed].sum()))
-    penalties = (
-        cost.shortage_penalty + cost.backlog_penalty + cost.safety_stock_penalty + cost.stability_penalty
-    )
+    penalties = sum(amount for name, amount in cost if name.endswith("_penalty"))
     score = Score(
         overflow=float(overflow[overflow > _SOLVER_SLACK * np.maximum(1, problem.room)].sum()),
         shortage=float(lost[np.isinf(problem.shortage_cost)].sum()),
@@ -225,6 +223,7 @@ def _price(
         safety_stock_penalty=charged(
             problem.safety_cost, np.maximum(0, problem.safety_stock[:, None] - stock)
         ),
+        expiry_risk_penalty=charged(problem.ageing_cost, stock),
         stability_penalty=stability_penalty,
         ending_stock_value=float(problem.ending_value @ left_as(Fate.KEPT)),
     )

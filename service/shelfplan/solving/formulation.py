@@ -9,7 +9,7 @@ import numpy as np
 from shelfplan.planning.problem import Fate, Floats, Problem, Solution
 from shelfplan.planning.replay import Replay
 from shelfplan.solving.linear import ProgramBuilder, Terms, Vector, scaled, value_of
-from shelfplan.solving.ranges import least_supply, most_supply
+from shelfplan.solving.ranges import least_supply, most_supply, unavoidable_cost
 from shelfplan.solving.stock_rows import ItemStock
 
 # A batch is coarse if a slot needs fewer than this many, on average.
@@ -65,7 +65,7 @@ class Formulation:
         self._add_storages()
         for earlier in list(Goal)[:goal]:
             self._builder.row(self._goals[earlier], upper=self._limit[earlier] * (1 + 1e-12))
-        offset = _unavoidable_cost(problem) if goal is Goal.OBJECTIVE else 0
+        offset = unavoidable_cost(problem) if goal is Goal.OBJECTIVE else 0
         self.program = self._builder.minimising(self._goals[goal], offset)
 
     def _charge(self, terms: Terms, price: float) -> None:
@@ -248,13 +248,3 @@ class Formulation:
 
 def _values(table: list[list[Terms]], values: Vector) -> Floats:
     return np.array([[value_of(terms, values) for terms in row] for row in table])
-
-
-def _unavoidable_cost(problem: Problem) -> float:
-    """Open orders, and the disposal of lots that can never be used."""
-    return problem.open_order_cost + sum(
-        lot.quantity * float(price)
-        for lots, price in zip(problem.lots, problem.disposal_cost, strict=True)
-        for lot in lots
-        if lot.window.first > lot.window.last and lot.window.fate is Fate.DISPOSED
-    )

@@ -24,6 +24,16 @@ def leftover_prices(problem: Problem) -> Floats:
     return prices
 
 
+def unavoidable_cost(problem: Problem) -> float:
+    """Open orders, and the disposal of lots that can never be used."""
+    return problem.open_order_cost + sum(
+        lot.quantity * float(price)
+        for lots, price in zip(problem.lots, problem.disposal_cost, strict=True)
+        for lot in lots
+        if lot.window.first > lot.window.last and lot.window.fate is Fate.DISPOSED
+    )
+
+
 def _in_batches(quantity: Floats, batch: float) -> Floats:
     return np.ceil(quantity / batch - _ROUNDING) * batch if batch else quantity
 
@@ -107,13 +117,13 @@ def _salvage(problem: Problem, *windows: np.typing.NDArray[np.int64]) -> Floats:
     for item in reversed(range(count)):
         lots, bill = problem.lots[item], problem.components[item]
         expires = (fate[item] != Fate.KEPT).any() or any(lot.window.fate != Fate.KEPT for lot in lots)
-        burden[item] = problem.holding_cost[item] * remaining
+        burden[item] = problem.carrying_cost[item] * remaining
         burden[item] += problem.disposal_cost[item] if expires else prices[item, Fate.KEPT]
         if problem.space[item].any():
             burden[item] = np.inf
         if bill:
             saved = sum(per * burden[component] for component, per in bill) - problem.unit_cost[item]
-            kept = problem.holding_cost[item] * (last[item] - first[item] + 1) + prices[item, fate[item]]
+            kept = problem.carrying_cost[item] * (last[item] - first[item] + 1) + prices[item, fate[item]]
             # With parents, the product may only be a step on the way to using the components up.
             pays = (saved > kept) | bool(problem.parents[item])
             salvage[item] = pays * max(unwanted[component] / per for component, per in bill)

@@ -56,7 +56,7 @@ class ItemStock:
         self.cost: Terms = []
         self.supplies = _supplies(problem, item, quantity, most)
         self._queues: list[Queue] = []
-        self._holding = float(problem.holding_cost[item])
+        self._holding = float(problem.carrying_cost[item])
         self._ending_value = float(problem.ending_value[item])
         for supply in self.supplies:
             last, fate = supply.grade
