@@ -73,8 +73,8 @@ def check_orders(fields, plan):
         for use in order.serves:
             needs[order.item, use.item, use.date] -= use.quantity
             assert use.date >= order.due_on
-        assert sum(served.quantity for served in getattr(order, "demand", ())) <= used + 1e-9
-        for served in getattr(order, "demand", ()):
+        assert sum(served.quantity for served in order.demand) <= used + 1e-9
+        for served in order.demand:
             assert {(served.item, served.first_on.day), (served.item, served.last_on.day)} <= set(
                 fields["demand"]
             )

@@ -47,12 +47,7 @@ def _still_holds(old: Order, new: Order) -> bool:
         return False
     moved = max(
         _moved(*({(use.item, use.date): use.quantity for use in order.serves} for order in (old, new))),
-        _moved(
-            *(
-                {served.item: served.quantity for served in vars(order).get("demand", ())}
-                for order in (old, new)
-            )
-        ),
+        _moved(*({served.item: served.quantity for served in order.demand} for order in (old, new))),
     )
     return moved <= _DRIFT * new.quantity
 
