@@ -2,7 +2,10 @@ import pytest
 
 import shelfplan
 from tests.model.plain_model import optimum
-from tests.model.tiny import assert_agrees, case
+
+pytest.register_assert_rewrite("tests.model.tiny")
+
+from tests.model.tiny import assert_agrees, case  # noqa: E402
 
 
 @pytest.fixture(params=["highs", "gurobi"])
