@@ -25,7 +25,7 @@ def init(
     ] = None,
     as_of: Annotated[
         datetime | None,
-        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="The example's first day. Default: today."),
+        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="Date the example in this day's week."),
     ] = None,
 ) -> None:
     """Write a filled-in template that `plan` reads. It never overwrites a file."""

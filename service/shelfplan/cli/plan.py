@@ -115,12 +115,16 @@ def _solve_options(**given: object) -> "SolveOptions":
 
 def _make_plan(path: Path, sheets: SheetOptions, options: "SolveOptions") -> "PlanResult":
     from shelfplan.files.folder import read_inputs
+    from shelfplan.files.json_files import read_saved_state
     from shelfplan.messages import InputError
 
     try:
         inputs = read_inputs(path, sheets)
+        answers, memory = read_saved_state(path)
     except InputError as error:
         fail(error.faults)
+    if answers or memory:
+        sheets.on_note("planning on from the previous plan and buyers' answers that the folder holds.")
 
     from shelfplan.cli.progress import solve_progress
     from shelfplan.engine import PlanRequest, make_plan
@@ -128,7 +132,7 @@ def _make_plan(path: Path, sheets: SheetOptions, options: "SolveOptions") -> "Pl
 
     try:
         with solve_progress(options.time_limit) as on_progress:
-            return make_plan(PlanRequest(*inputs), options, on_progress=on_progress)
+            return make_plan(PlanRequest(*inputs, answers, memory), options, on_progress=on_progress)
     except InputError as error:
         fail(error.faults)
     except SolverUnavailable as error:

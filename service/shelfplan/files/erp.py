@@ -43,10 +43,11 @@ def odoo_orders(site: str, orders: Iterable[Order]) -> Sheet:
 
 def odoo_scrap(plan: Plan) -> Sheet:
     rows = [
-        (_external_id(plan.site, d.item, d.lot, d.dispose_on), d.item, _lot(d), d.quantity, d.id)
+        (_external_id(plan.site, d.item, d.lot, d.dispose_on), d.item, _lot(d), d.quantity, d.unit, d.id)
         for d in _due(plan)
     ]
-    return Sheet("Scrap", ("id", "product_id", "lot_id", "scrap_qty", "origin"), rows)
+    headers = ("id", "product_id", "lot_id", "scrap_qty", "product_uom_id", "origin")
+    return _without_empty(Sheet("Scrap", headers, rows), ("product_uom_id",))
 
 
 def erpnext_requests(orders: Iterable[Order], company: str | None, warehouse: str | None) -> Sheet:

@@ -13,11 +13,12 @@ _DEMAND = {
 
 
 def example_inputs(today: date) -> tuple[Plant, Forecast, Inventory]:
+    """The stock is counted on this week's Monday, so that the plan is the same on any day."""
     monday = today - timedelta(today.weekday())
-    moment = datetime.combine(today, time()).isoformat() + "Z"
+    moment = datetime.combine(monday, time()).isoformat() + "Z"
 
-    def day(days_from_now: int) -> date:
-        return today + timedelta(days_from_now)
+    def day(from_monday: int) -> date:
+        return monday + timedelta(from_monday)
 
     lines = [
         {"item": item, "date": monday + timedelta(weeks=week), "quantity": quantity}

@@ -13,7 +13,8 @@ from shelfplan.messages import Forecast, InputError, Inventory, Plant
 if TYPE_CHECKING:
     from shelfplan.files.sheets.quantities import Quantities
 
-_OWN_NAMES = ("plant.json", "forecast.json", "inventory.json", "mapping.toml")
+_JSON_FILES = ("plant", "forecast", "inventory", "acknowledgements", "memory")
+_OWN_NAMES = ("mapping.toml", *(f"{name}.json" for name in _JSON_FILES))
 
 
 def read_inputs(path: Path | str, options: SheetOptions | None = None) -> tuple[Plant, Forecast, Inventory]:

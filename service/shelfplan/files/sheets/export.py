@@ -29,6 +29,8 @@ class Export(Table):
         known = self.context.items.get(item or "")
 
         def in_stock_units(cell: Cell) -> float:
+            if (row.number, (self.position(column) or 0) + 1) in self.grid.merged:
+                raise ValueError("is merged with the cell above; give each row its own quantity")
             value, typed = self.measure(cell)
             in_title = split_title(self.title(column))[1]
             unit = typed or as_text(self.cell(row, "unit")) or (in_title if is_unit(in_title) else "")

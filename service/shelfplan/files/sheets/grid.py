@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from functools import lru_cache
@@ -30,6 +31,8 @@ class Grid:
     separator: str | None = None
     day_zero: date = date(1899, 12, 30)
     """The day from which serial dates count."""
+    merged: Collection[tuple[int, int]] = ()
+    """Row and column, from 1, of each cell that takes its value from one above it."""
 
 
 def clean(text: str) -> Cell:

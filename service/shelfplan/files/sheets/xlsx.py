@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from openpyxl import load_workbook
 
-from shelfplan.files.sheets.grid import BrokenCell, Cell, Grid, as_text, clean
+from shelfplan.files.sheets.grid import BrokenCell, Cell, Grid, clean
 from shelfplan.messages import InputError
 
 _MOST_UNPACKED_BYTES = 256 * 1024 * 1024
@@ -39,8 +39,9 @@ def read_workbook(name: str, raw: bytes) -> list[Tab]:
         values = {
             place: _value(cell, (sheet.title, place) in formulas) for place, cell in _cells(sheet).items()
         }
-        _fill_merged_cells(sheet, values)
-        grid = Grid(f"{name}, sheet {sheet.title!r}", _rows(values), day_zero=book.epoch.date())
+        merged = _cells_merged_down(sheet, values)
+        rows = _rows(values | merged)
+        grid = Grid(f"{name}, sheet {sheet.title!r}", rows, day_zero=book.epoch.date(), merged=merged.keys())
         hidden_rows = sum(bool(row.hidden) for row in sheet.row_dimensions.values())
         tabs.append(Tab(sheet.title, grid, sheet.sheet_state != "visible", hidden_rows))
     return tabs
@@ -78,12 +79,13 @@ def _value(cell: Any, is_formula: bool) -> Cell:
     return value if isinstance(value, int | float | date) else clean(str(value))
 
 
-def _fill_merged_cells(sheet: Any, values: dict[tuple[int, int], Cell]) -> None:
-    """A name or date merged down over several rows holds for each of them. A quantity must not be doubled."""
-    for merged in sheet.merged_cells.ranges:
-        value = values.get((merged.min_row, merged.min_col), "")
-        if isinstance(value, date) or not re.fullmatch(r"-?[1-9][\d., ]*|0([.,]\d+)?", as_text(value)):
-            values.update({(row, merged.min_col): value for row in range(merged.min_row, merged.max_row + 1)})
+def _cells_merged_down(sheet: Any, values: dict[tuple[int, int], Cell]) -> dict[tuple[int, int], Cell]:
+    """A value merged down over several rows holds for each of them."""
+    return {
+        (row, merged.min_col): values.get((merged.min_row, merged.min_col), "")
+        for merged in sheet.merged_cells.ranges
+        for row in range(merged.min_row + 1, merged.max_row + 1)
+    }
 
 
 def _rows(values: dict[tuple[int, int], Cell]) -> list[list[Cell]]:

@@ -1,0 +1,148 @@
+import io
+import json
+import os
+import subprocess
+import sys
+import threading
+
+import pytest
+from rich.console import Console
+
+from shelfplan.cli import progress
+from shelfplan.cli.tables import print_plan, print_recommendations
+from shelfplan.solving.outcome import Progress, SolverUnavailable
+from tests.files.folders import FORMULA, MARKUP, run, write_json
+
+SOLVE = ("--solver=highs", "--gap=0", "--time-limit=120")
+
+
+@pytest.fixture
+def case(tmp_path, bakery_inputs):
+    write_json(tmp_path, *bakery_inputs)
+    return tmp_path
+
+
+def _printed(show, what):
+    console = Console(file=io.StringIO(), width=80)
+    show(what, console)
+    return console.file.getvalue()
+
+
+def test_json_is_all_that_is_on_stdout_and_no_sheet_library_is_loaded(case, bakery):
+    (case / "plant.json").write_bytes((case / "plant.json").read_text().encode("utf-16"))
+    (case / "forecast.json").write_bytes((case / "forecast.json").read_text().encode("utf-8-sig"))
+    program = os.path.join(os.path.dirname(sys.executable), "shelfplan")
+    command = [program, "plan", case, "--json", *SOLVE]
+    done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    assert json.loads(done.stdout)["orders"] == bakery.plan.model_dump(mode="json")["orders"]
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.decode().splitlines()}
+    assert "pydantic" in loaded
+    assert not loaded & {"openpyxl", "babel", "charset_normalizer", "jinja2"}
+
+
+def test_sheets_give_the_plan_that_json_gives(case, bakery):
+    run("init", case / "sheets.xlsx", "--from", case)
+    plan = json.loads(run("plan", case / "sheets.xlsx", "--json", *SOLVE).stdout)
+    expected = bakery.plan.model_dump(mode="json")
+    assert all(plan[part] == expected[part] for part in ("orders", "disposals", "production", "cost"))
+
+
+def test_bad_json_names_each_file_field_and_cause(case):
+    plant = json.loads((case / "plant.json").read_text())
+    plant["materials"][0]["shelf_lif"] = "P2W"
+    (case / "plant.json").write_text(json.dumps(plant))
+    (case / "forecast.json").write_text("{")
+    (case / "inventory.json").unlink()
+    result = run("plan", case, "--json")
+    assert (result.exit_code, result.stdout) == (2, "")
+    first, second, third = result.stderr.splitlines()
+    assert first == "Error: plant.json: materials[0]: unknown field 'shelf_lif' (did you mean 'shelf_life'?)"
+    assert second.startswith("Error: forecast.json: not valid UTF-8 JSON")
+    assert third.startswith("Error: inventory.json: not found")
+
+
+def test_files_of_different_sites_are_refused(case):
+    (case / "inventory.json").write_text('{"site": "other", "as_of": "2026-01-05T06:00:00Z"}')
+    assert "inventory.json: site: 'other' is not the plant's site" in run("plan", case).stderr
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        "--gap=nan",
+        "--time-limit=0",
+        "--threads=0",
+        "--seed=-1",
+        "--work-limit=0",
+        "--solver=x",
+        "--html=no/p.html",
+    ],
+)
+def test_a_bad_option_is_named(case, option):
+    result = run("plan", case, option)
+    assert result.exit_code == 2
+    assert option.partition("=")[0].removeprefix("--").partition("-")[0] in result.stderr
+
+
+def test_a_solver_that_cannot_be_had_is_a_message(case, monkeypatch):
+    def refuse(*_, **__):
+        raise SolverUnavailable("the model is too large for the licence")
+
+    monkeypatch.setattr("shelfplan.engine.make_plan", refuse)
+    result = run("plan", case, "--solver=gurobi")
+    assert result.exit_code == 2
+    assert result.stderr.endswith("Error: --solver gurobi: the model is too large for the licence\n")
+
+
+def test_a_report_never_takes_the_place_of_an_input(case):
+    for name in ("plant.json", "forecast.xlsx"):
+        assert "would take the place of an input" in run("plan", case, "--xlsx", case / name).stderr
+
+
+def test_every_report_is_written(case):
+    names = {"--html": "p.html", "--xlsx": "p.xlsx", "--odoo": "o.csv", "--erpnext": "e.xlsx"}
+    names |= {"--odoo-scrap": "os.xlsx", "--erpnext-scrap": "es.csv"}
+    options = [f"{option}={case / name}" for option, name in names.items()]
+    result = run("plan", case, *SOLVE, *options, "--orders-through=2026-01-05", "--company=Acme")
+    assert "by HiGHS (it was asked for)" in " ".join(result.stdout.split())
+    starts = [(case / name).read_bytes()[:2] for name in names.values()]
+    assert starts == [b"<!", b"PK", b"id", b"PK", b"PK", b"st"]
+    assert len((case / "o.csv").read_text().splitlines()) == 1 + 2
+    assert "Acme" in (case / "es.csv").read_text()
+    assert "have an apostrophe in front" in result.stderr
+
+
+def test_a_saved_folder_is_planned_with_its_memory_and_answers(case, bakery):
+    order = bakery.plan.orders[0]
+    answer = {"site": MARKUP, "recommendation": order.id, "status": "accepted"}
+    (case / "acknowledgements.json").write_text(
+        json.dumps([answer | {"acknowledged_at": "2026-01-05T07:00:00Z"}])
+    )
+    (case / "memory.json").write_text(bakery.memory, encoding="utf-8")
+    plan = json.loads(run("plan", case, "--json", *SOLVE).stdout)
+    assert [entry["id"] for entry in plan["orders"]] == [other.id for other in bakery.plan.orders[1:]]
+
+
+def test_tables_keep_users_text_and_one_row_to_a_line(bakery):
+    lines = _printed(print_plan, bakery.plan).splitlines()
+    assert [FORMULA, "10", "kg", "2026-01-05", "2026-01-12", "50.00"] in [line.split() for line in lines]
+    assert any(line.startswith(f"  {MARKUP}  ") and "OLD" in line for line in lines)
+    assert max(len(line) for line in lines if MARKUP not in line and FORMULA not in line) <= 80
+    feed = _printed(print_recommendations, bakery.recommendations)
+    assert feed.count("\n  new ") == len(bakery.recommendations) == 6
+    assert MARKUP in feed
+
+
+def test_a_long_solve_shows_its_progress_on_stderr(monkeypatch):
+    class Stderr(io.StringIO):
+        def flush(self):
+            flushed.set()
+
+    flushed = threading.Event()
+    monkeypatch.setattr(sys, "stderr", Stderr())
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    with progress.solve_progress(30):
+        assert flushed.wait(60)
+    assert " of 30 s: working\n" in sys.stderr.getvalue()
+    line = progress.describe(Progress(0, 2000, 1900, "proving"), 4.2, 30)
+    assert line == "4 of 30 s, best 2,000.00, gap 5.00%: proving"
