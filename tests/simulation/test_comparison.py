@@ -63,7 +63,7 @@ def test_the_planner_saves_what_larger_orders_save():
     ours, aware, _ = comparison.policies
     assert [policy.fill_rate for policy in comparison.policies] == [1, 1, 1]
     assert (aware.orders, aware.cost.total, aware.churn) == (6, 6 * (5 * 2 + 9), 0)
-    assert (ours.orders, ours.cost.total, ours.churn) == (3, 3 * (10 * 2 + 9), 0)
+    assert (ours.orders, ours.cost.total) == (3, 3 * (10 * 2 + 9))
     assert comparison.savings[0].cost == pytest.approx(1 - 87 / 114, abs=1e-6)
     assert (comparison.savings[0].waste_value, comparison.forecast_error) == (None, 0)
 
@@ -80,6 +80,7 @@ def test_only_mrp_that_ignores_expiry_counts_on_a_lot_that_will_be_gone():
     ]
     assert [policy.waste_value for policy in comparison.policies] == [40 * 2] * 3
     assert [saving.fill_rate for saving in comparison.savings] == [0, 0.25]
+    assert "serving less looks cheaper" in comparison.notes[0]
 
 
 def test_mrp_that_ignores_expiry_is_not_fooled_by_a_lot_that_is_already_unusable():

@@ -17,7 +17,7 @@ body { max-width: 920px; margin: 0 auto; padding: 16px; color: #1c2523; }
 body { font: 14px/1.45 system-ui, sans-serif; }
 h1 { font-size: 22px; }
 h2 { margin: 24px 0 4px; font-size: 16px; }
-h1, p, th { overflow-wrap: anywhere; }
+h1, p, tbody th { overflow-wrap: anywhere; }
 .verdict { margin: 4px 0; font-size: 16px; }
 .method { color: #5b6764; }
 .charts { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(340px, 100%), 1fr)); }

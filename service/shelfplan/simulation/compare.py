@@ -1,6 +1,7 @@
 """Runs Shelfplan and both baselines side by side over one history."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from datetime import date
 
 import numpy as np
@@ -41,7 +42,7 @@ def compare(
         start = counted_on
     periods = periods_to_replay(history, plant.period, forecast_weeks, start, end)
     start, end = periods[0][0], periods[-1][1]
-    opening, notes = _lots_of(plant, stock or _run_in(plant, history, start, forecast_weeks))
+    opening, warnings = _lots_of(plant, stock or _run_in(plant, history, start, forecast_weeks))
     planner = Planner(plant, options)
     rolls: dict[PolicyName, Rolling] = {
         "shelfplan": Rolling(plant, planner, opening, start),
@@ -59,13 +60,8 @@ def compare(
             roll.step(outlook, demand, last_day)
     if on_period:
         on_period(len(periods), len(periods), end)
-    for stop, why in _STOP_NOTES.items():
-        if planner.stops[stop]:
-            notes.append(f"{planner.stops[stop]:,} of {len(periods):,} plans {why}.")
-    results, total_demand = (
-        [roll.result(name) for name, roll in rolls.items()],
-        history.between(start, end).sum(),
-    )
+    results = [roll.result(name) for name, roll in rolls.items()]
+    total_demand = history.between(start, end).sum()
     return Comparison(
         site=plant.site,
         currency=plant.currency,
@@ -77,7 +73,7 @@ def compare(
         solvers=sorted(planner.solvers),
         policies=results,
         savings=[_saving(results[0], baseline) for baseline in results[1:]],
-        notes=notes,
+        notes=[*warnings, *_caveats(plant, results, planner.stops)],
     )
 
 
@@ -107,6 +103,16 @@ def _lots_of(plant: Plant, stock: Inventory) -> tuple[dict[str, list[Lot]], list
     problem = build_problem(plant, Forecast(site=plant.site, issued_at=stock.as_of, lines=[]), stock)
     lots = {item.item: own for item, own in zip(problem.items, problem.lots, strict=True)}
     return lots, [warning.message for warning in problem.warnings]
+
+
+def _caveats(plant: Plant, results: list[PolicyResult], stops: Counter[str]) -> Iterator[str]:
+    priced = {product.item for product in plant.products if product.shortage_cost is not None}
+    fill_rates = {tuple(item.fill_rate for item in r.items if item.item not in priced) for r in results}
+    if len(fill_rates) > 1:
+        yield "Lost sales cost nothing without a shortage_cost, so serving less looks cheaper."
+    for stop, why in _STOP_NOTES.items():
+        if stops[stop]:
+            yield f"{stops[stop]:,} of {stops.total():,} plans {why}."
 
 
 def _saving(ours: PolicyResult, theirs: PolicyResult) -> Saving:
