@@ -2,6 +2,7 @@
 
 import json
 from datetime import date
+from pathlib import Path
 
 import pytest
 
@@ -133,6 +134,20 @@ def test_two_files_for_one_input_are_refused_but_a_snapshot_can_date_the_sheets(
     assert folder.faults({"inventory.json": None}) == ["lots.csv and lots.tsv both hold the lots; keep one"]
 
 
+def test_a_missing_receipts_sheet_is_noted(folder):
+    assert folder.read({"receipts.csv": None})[2].receipts == []
+    assert folder.noted("there are no open orders")
+
+
 def test_as_of_is_the_start_of_that_day_at_the_plant(folder):
     assert folder.read()[2].as_of.isoformat() == "2026-01-05T00:00:00-05:00"
     assert folder.faults(as_of="05/01/2026")[0].startswith("--as-of: '05/01/2026' is not a date")
+
+
+def test_the_mapping_in_the_docs_is_valid(folder):
+    page = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+    export = (
+        "Ware;Los;Frei;Haltbar bis;Lager;Status\nZucker fein;B1;1.200;03/04/2026;Kühlhaus;Q\nx;B2;1;;Hof;"
+    )
+    folder.write({"mapping.toml": page.split("```toml")[1].split("```")[0], "bestand.csv": export})
+    assert folder.lots(None) == [("00123", "B1", 1200, date(2026, 4, 3), None, "blocked")]

@@ -68,6 +68,17 @@ def test_a_folder_with_just_the_template_plans_with_no_option(tmp_path):
     assert [disposal["lot"] for disposal in plan["disposals"] if disposal["due"]] == ["C-0412"]
 
 
+def test_the_workbook_in_a_folder_is_told_from_others_and_kept_from_reports(tmp_path):
+    run("init", tmp_path / "mine.xlsx")
+    (tmp_path / "plan.xlsx").write_bytes(workbook(Orders=[["item"]]))
+    assert read_plant(tmp_path).site == "example-dairy"
+    assert (
+        "would take the place of an input" in run("plan", tmp_path, "--xlsx", tmp_path / "mine.xlsx").stderr
+    )
+    run("init", tmp_path / "copy.xlsx")
+    assert "copy.xlsx and mine.xlsx both hold a plant" in run("plan", tmp_path).stderr
+
+
 def test_a_plant_as_people_type_it(tmp_path):
     materials = [
         ["Item", "Shelf life", "Lead time (days)", "Batch size", "Unit cost", "Supplier", "Notes"],

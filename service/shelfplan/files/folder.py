@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from shelfplan.files.options import SheetOptions
 from shelfplan.files.sheets.inputs import SheetInputs, read_one_table
-from shelfplan.files.sheets.sources import names_a_sheet
+from shelfplan.files.sheets.sources import holds_a_plant, names_a_sheet
 from shelfplan.messages import Forecast, InputError, Inventory, Plant
 
 if TYPE_CHECKING:
@@ -39,8 +39,8 @@ def read_quantities(
 
 
 def is_input(file: Path) -> bool:
-    """Whether a folder's file of this name would be read as input."""
-    return file.name.lower() in _OWN_NAMES or names_a_sheet(file)
+    """Whether a folder's file would be read as input."""
+    return file.name.lower() in _OWN_NAMES or names_a_sheet(file) or holds_a_plant(file)
 
 
 def _open(path: Path, options: SheetOptions | None) -> SheetInputs:

@@ -111,6 +111,8 @@ class SheetInputs:
         content: dict[str, object] = (dict(snapshot) if snapshot else {"site": site}) | {"as_of": as_of}
         if "inventory.json" not in self._files and not sources.names("lots"):
             context.faults.append(self._nowhere("inventory.json", "lots"))
+        elif not snapshot and not sources.names("receipts") and sources.names("lots"):
+            context.note("there is no receipts sheet, so there are no open orders.")
         for sheet, schema, read in (
             ("lots", lots_schema, read_lots),
             ("receipts", receipts_schema, read_receipts),

@@ -17,8 +17,8 @@ from shelfplan.messages import InputError
 if TYPE_CHECKING:
     from shelfplan.files.sheets.xlsx import Tab
 
-WORKBOOKS = (".xlsx", ".xlsm")
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".ods", *WORKBOOKS)
+_WORKBOOKS = (".xlsx", ".xlsm")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".ods", *_WORKBOOKS)
 _MOST_BYTES = 128 * 1024 * 1024
 _SHEET_NAMES = {
     spelling: sheet
@@ -39,13 +39,13 @@ class Sources:
         if not path.is_dir():
             self._open_workbook(path)
         elif not has_plant_json:
-            books = [f for f in files if f.suffix.lower() in WORKBOOKS and not f.name.startswith(("~$", "."))]
-            named = [file for file in books if file in self._files.get("plant", ())]
-            others = [file for file in books if key(file.stem) not in _SHEET_NAMES]
-            if named or (len(others) == 1 and "plant" not in self._files):
-                book = (named or others)[0]
-                self._files["plant"] = [file for file in self._files.get("plant", ()) if file != book]
-                self._open_workbook(book)
+            named = self._files.get("plant", [])
+            books = [file for file in named or files if holds_a_plant(file)]
+            if len(books) > 1:
+                raise InputError(f"{' and '.join(f.name for f in books)} both hold a plant; give one as DIR")
+            if books:
+                self._files["plant"] = [file for file in named if file not in books]
+                self._open_workbook(books[0])
 
     def names(self, sheet: str) -> list[str]:
         """The places that hold this sheet. There should be one at most."""
@@ -95,6 +95,14 @@ class Sources:
 def names_a_sheet(file: Path) -> bool:
     is_lock_or_hidden = file.name.startswith(("~$", "."))
     return file.suffix.lower() in _SUFFIXES and key(file.stem) in _SHEET_NAMES and not is_lock_or_hidden
+
+
+def holds_a_plant(file: Path) -> bool:
+    if file.suffix.lower() not in _WORKBOOKS or file.name.startswith(("~$", ".")) or not file.is_file():
+        return False
+    from shelfplan.files.sheets.xlsx import tab_titles
+
+    return any(_SHEET_NAMES.get(key(title)) == "plant" for title in tab_titles(file))
 
 
 def read_grid(file: Path, schema: Schema, context: Context) -> Grid:

@@ -4,7 +4,9 @@ import io
 import re
 import warnings
 import zipfile
+from contextlib import suppress
 from datetime import date
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from openpyxl import load_workbook
@@ -45,6 +47,13 @@ def read_workbook(name: str, raw: bytes) -> list[Tab]:
         hidden_rows = sum(bool(row.hidden) for row in sheet.row_dimensions.values())
         tabs.append(Tab(sheet.title, grid, sheet.sheet_state != "visible", hidden_rows))
     return tabs
+
+
+def tab_titles(file: Path) -> list[str]:
+    """Empty for a file that is no workbook."""
+    with suppress(Exception), warnings.catch_warnings(action="ignore"), file.open("rb") as content:
+        return load_workbook(content, read_only=True).sheetnames
+    return []
 
 
 def _load(name: str, raw: bytes, results: bool) -> Any:
