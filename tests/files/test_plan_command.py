@@ -13,6 +13,7 @@ from shelfplan.cli.tables import print_plan, print_recommendations
 from shelfplan.solving.outcome import Progress, SolverUnavailable
 from tests.files.folders import FORMULA, MARKUP, run, write_json
 
+PROGRAM = os.path.join(os.path.dirname(sys.executable), "shelfplan")
 SOLVE = ("--solver=highs", "--gap=0", "--time-limit=120")
 
 
@@ -31,13 +32,20 @@ def _printed(show, what):
 def test_json_is_all_that_is_on_stdout_and_no_sheet_library_is_loaded(case, bakery):
     (case / "plant.json").write_bytes((case / "plant.json").read_text().encode("utf-16"))
     (case / "forecast.json").write_bytes((case / "forecast.json").read_text().encode("utf-8-sig"))
-    program = os.path.join(os.path.dirname(sys.executable), "shelfplan")
-    command = [program, "plan", case, "--json", *SOLVE]
+    command = [PROGRAM, "plan", case, "--json", *SOLVE]
     done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     assert json.loads(done.stdout)["orders"] == bakery.plan.model_dump(mode="json")["orders"]
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.decode().splitlines()}
     assert "pydantic" in loaded
     assert not loaded & {"openpyxl", "babel", "charset_normalizer", "jinja2"}
+
+
+def test_a_terminal_that_lacks_a_letter_gets_it_escaped(folder):
+    command = [PROGRAM, "plan", folder.path, "--as-of=2026-01-05", *SOLVE]
+    done = subprocess.run(
+        command, capture_output=True, check=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+    assert rb"Cr\xe8me" in done.stdout
 
 
 def test_sheets_give_the_plan_that_json_gives(case, bakery):

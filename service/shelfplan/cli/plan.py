@@ -4,7 +4,7 @@ import io
 import sys
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -12,6 +12,7 @@ from shelfplan.cli.errors import fail
 from shelfplan.cli.init import init
 from shelfplan.cli.reports import Reports
 from shelfplan.cli.sheet_options import with_sheet_options
+from shelfplan.cli.solve_options import solve_options, solving, writing
 from shelfplan.files.options import SheetOptions
 
 if TYPE_CHECKING:
@@ -19,14 +20,7 @@ if TYPE_CHECKING:
     from shelfplan.messages import SolveOptions
 
 app = typer.Typer()
-
-
-def _solving(meaning: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=meaning, metavar=metavar, rich_help_panel="Solving")
-
-
-def _writing(meaning: str, metavar: str = "FILE", **more: Any) -> Any:
-    return typer.Option(help=meaning, metavar=metavar, rich_help_panel="Files to write", **more)
+_solve_options, _solving, _writing = solve_options, solving, writing
 
 
 @app.command()
@@ -47,33 +41,33 @@ def plan(
     ] = False,
     solver: Annotated[
         Literal["auto", "gurobi", "highs"],
-        _solving("auto: Gurobi if the model fits its licence, else HiGHS."),
+        solving("auto: Gurobi if the model fits its licence, else HiGHS."),
     ] = "auto",
-    time_limit: Annotated[float, _solving("Return the best plan so far after this long.", "SECONDS")] = 10,
+    time_limit: Annotated[float, solving("Return the best plan so far after this long.", "SECONDS")] = 10,
     gap: Annotated[
-        float, _solving("Stop once the plan is proven this close to the best; 0.001 is 0.1%.", "FRACTION")
+        float, solving("Stop once the plan is proven this close to the best; 0.001 is 0.1%.", "FRACTION")
     ] = 0.001,
-    seed: Annotated[int, _solving("The seed of the search.", "N")] = 0,
+    seed: Annotated[int, solving("The seed of the search.", "N")] = 0,
     work_limit: Annotated[
-        float | None, _solving("Effort, in units of about a second. It makes a run repeatable.", "UNITS")
+        float | None, solving("Effort, in units of about a second. It makes a run repeatable.", "UNITS")
     ] = None,
-    threads: Annotated[int, _solving("How many cores to use.", "N")] = 2,
-    html: Annotated[Path | None, _writing("The plan as one page that works offline.")] = None,
-    xlsx: Annotated[Path | None, _writing("The plan as a workbook.")] = None,
-    odoo: Annotated[Path | None, _writing("Purchase orders for Odoo's import, as .csv or .xlsx.")] = None,
-    odoo_scrap: Annotated[Path | None, _writing("What to scrap now, for Odoo.")] = None,
-    erpnext: Annotated[Path | None, _writing("Material Requests for ERPNext, as .csv or .xlsx.")] = None,
-    erpnext_scrap: Annotated[Path | None, _writing("What to scrap now, for ERPNext.")] = None,
+    threads: Annotated[int, solving("How many cores to use.", "N")] = 2,
+    html: Annotated[Path | None, writing("The plan as one page that works offline.")] = None,
+    xlsx: Annotated[Path | None, writing("The plan as a workbook.")] = None,
+    odoo: Annotated[Path | None, writing("Purchase orders for Odoo's import, as .csv or .xlsx.")] = None,
+    odoo_scrap: Annotated[Path | None, writing("What to scrap now, for Odoo.")] = None,
+    erpnext: Annotated[Path | None, writing("Material Requests for ERPNext, as .csv or .xlsx.")] = None,
+    erpnext_scrap: Annotated[Path | None, writing("What to scrap now, for ERPNext.")] = None,
     orders_through: Annotated[
         datetime | None,
-        _writing("Import only the orders to be placed by this day.", "DATE", formats=["%Y-%m-%d"]),
+        writing("Import only the orders to be placed by this day.", "DATE", formats=["%Y-%m-%d"]),
     ] = None,
-    company: Annotated[str | None, _writing("The company, for ERPNext.", "NAME")] = None,
-    warehouse: Annotated[str | None, _writing("The warehouse, for ERPNext.", "NAME")] = None,
+    company: Annotated[str | None, writing("The company, for ERPNext.", "NAME")] = None,
+    warehouse: Annotated[str | None, writing("The warehouse, for ERPNext.", "NAME")] = None,
     sheets: SheetOptions,
 ) -> None:
     """Plan once from files, with no server: what to order, what to scrap, and why."""
-    options = _solve_options(
+    options = solve_options(
         solver=solver, time_limit=time_limit, gap=gap, seed=seed, work_limit=work_limit, threads=threads
     )
     wanted = {"--html": html, "--xlsx": xlsx, "--odoo": odoo, "--erpnext": erpnext}
@@ -100,17 +94,6 @@ def plan(
 
 
 app.command()(init)
-
-
-def _solve_options(**given: object) -> "SolveOptions":
-    from shelfplan.messages import InputError, SolveOptions
-    from shelfplan.messages.parsing import validate
-
-    try:
-        return validate(SolveOptions, given)
-    except InputError as error:
-        faults = (fault.partition(":") for fault in error.faults)
-        fail(f"--{name.replace('_', '-')}:{cause}" for name, _, cause in faults)
 
 
 def _make_plan(path: Path, sheets: SheetOptions, options: "SolveOptions") -> "PlanResult":
