@@ -285,3 +285,17 @@ def test_planned_by_the_day_fridays_delivery_covers_the_weekend(plan):
     )
     assert orders(result) == [("resin", 6, "01-09"), ("resin", 4, "01-12")]
     assert result.cost.holding == 5 + 3
+
+
+@pytest.mark.parametrize(("risk", "bought", "penalty"), [(0, [25], 0), (0.5, [15, 10], 2.5 * (5 + 5))])
+def test_a_price_on_the_risk_of_expiry_favours_smaller_lots(plan, risk, bought, penalty):
+    # Half of 20 over four weeks is 2.5 a week. Holding next week's 10 then costs 25, and an order only 15.
+    resin = {"item": "resin", "unit_cost": 20, "order_cost": 15, "shelf_life": "P4W"}
+    result = plan(
+        materials=[resin | {"safety_stock": 5, "safety_stock_cost": 99}],
+        horizon=2,
+        policy={"expiry_risk": risk},
+        demand={"resin": [10, 10]},
+        with_plain_model=False,
+    )
+    assert ([order.quantity for order in result.orders], result.cost.expiry_risk_penalty) == (bought, penalty)

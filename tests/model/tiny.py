@@ -76,3 +76,5 @@ def assert_agrees(plant, plan, best):
     cost = plan.cost
     penalties = cost.shortage_penalty + cost.backlog_penalty + cost.safety_stock_penalty
     assert cost.total + penalties - cost.ending_stock_value == pytest.approx(best.objective, abs=2e-3)
+    assert sum(order.cost for order in plan.orders) == pytest.approx(cost.purchase + cost.ordering, abs=1e-3)
+    assert sum(disposal.cost for disposal in plan.disposals) == pytest.approx(cost.disposal, abs=1e-3)
