@@ -58,3 +58,16 @@ def start_service(tmp_path):
     """Starts `shelfplan serve` on some streams, with settings as keywords, and ends it after the test."""
     with ExitStack() as stack:
         yield lambda streams=None, **settings: stack.enter_context(Service(tmp_path, streams, **settings))
+
+
+@pytest.fixture(scope="module")
+def running_streams(redis_url):
+    with Streams(redis_url, f"test-{uuid.uuid4().hex[:8]}") as shared:
+        yield shared
+
+
+@pytest.fixture(scope="module")
+def running_service(running_streams, tmp_path_factory):
+    """One ready service on `running_streams`, for a module whose tests each use a site of their own."""
+    with Service(tmp_path_factory.mktemp("service"), running_streams) as service:
+        yield service.ready()

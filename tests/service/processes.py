@@ -86,7 +86,7 @@ class Server:
 
         def is_up():
             assert self.process.poll() is None, log.read_text()
-            return any(words in log.read_text() for words in ("Ready to accept", "+monitor"))
+            return any(words in log.read_text().lower() for words in ("ready to accept", "+monitor"))
 
         wait_for(is_up, "the server to start")
         return self

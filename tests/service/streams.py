@@ -68,6 +68,9 @@ class Streams:
         messages = [json.loads(fields[b"data"]) for _, fields in self.redis.xrange(self.key(stream))]
         return [message for message in messages if site in (None, message["site"])]
 
+    def current(self, site="mill"):
+        return json.loads(self.redis.hget(self.key("current"), site) or "null")
+
     def await_plan(self, site="mill", sequence=1):
         def find():
             return next((plan for plan in self.read("plans", site) if plan["sequence"] == sequence), None)

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import uuid
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -10,20 +9,21 @@ from faststream.redis import RedisBroker
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.service.processes import Service, wait_for
-from tests.service.streams import INPUTS, Streams, acknowledgement, forecast, inventory, ordered, plant
+from tests.service.processes import wait_for
+from tests.service.streams import INPUTS, acknowledgement, forecast, inventory, ordered, plant
+from tests.service.test_schemas import faults as schema_faults
+
+pytestmark = pytest.mark.usefixtures("service")
 
 
-@pytest.fixture(scope="module")
-def streams(redis_url):
-    with Streams(redis_url, f"test-{uuid.uuid4().hex[:8]}") as shared:
-        yield shared
+@pytest.fixture
+def streams(running_streams):
+    return running_streams
 
 
-@pytest.fixture(scope="module", autouse=True)
-def service(streams, tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("service"), streams) as running:
-        yield running.ready()
+@pytest.fixture
+def service(running_service):
+    return running_service
 
 
 @pytest.fixture
@@ -51,13 +51,15 @@ def test_a_changed_forecast_makes_a_new_plan_and_a_change_under_the_same_id(stre
     assert (first["trigger"], second["trigger"]) == (["plant", "forecast", "inventory"], ["forecast"])
     feed = [(entry["action"], entry["id"]) for entry in streams.read("recommendations", site)]
     assert feed == [("new", first["orders"][0]["id"]), ("change", first["orders"][0]["id"])]
-    assert json.loads(streams.redis.hget(streams.key("current"), site)) == second
+    assert streams.current(site) == second
 
 
 def test_repeats_and_older_messages_make_no_plan(streams, site):
     streams.add_site(site)
     respelt = dict(reversed(forecast(site, issued_at="2026-01-05T07:00:00+01:00", period="day").items()))
     streams.add("forecasts", json.dumps(respelt, indent=2))
+    spelt_out = [material | {"order_cost": 0, "batch_size": 1} for material in plant()["materials"]]
+    streams.add("plants", plant(site, materials=spelt_out))
     streams.add("forecasts", forecast(site, -1, {7: 99}))
     streams.add("plants", plant(site, version=0))
     streams.await_rest()
@@ -222,3 +224,14 @@ def test_metrics_give_the_figures_of_the_plan(streams, service, site):
 
 def test_other_paths_are_not_found(service):
     assert [service.get(path)[0] for path in ("/healthz", "/readyz", "/")] == [200, 200, 404]
+
+
+def test_what_is_published_fits_the_schemas(streams, site):
+    streams.add("plants", "junk")
+    streams.await_rest()
+    for stream, schema in (
+        ("plans", "plan"),
+        ("recommendations", "recommendation"),
+        ("rejected", "rejected"),
+    ):
+        assert schema_faults(schema, streams.read(stream)[-1]) == []

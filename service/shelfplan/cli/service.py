@@ -66,8 +66,14 @@ def send(
     from shelfplan.streaming import client
 
     messages = read_inputs(path, sheets)
-    for stream, entry_id in client.run(settings, lambda store: client.send(store, messages)):
-        typer.echo(f"Sent {messages[0].site} to {stream} as entry {entry_id}")
+
+    async def publish(store: "Store") -> None:
+        for stream, entry_id in await client.send(store, messages):
+            typer.echo(f"Sent {messages[0].site} to {stream} as entry {entry_id}")
+        for doubt in await client.doubts(store, messages):
+            typer.echo(f"Warning: {doubt}", err=True)
+
+    client.run(settings, publish)
 
 
 @app.command()

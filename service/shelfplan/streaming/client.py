@@ -3,13 +3,17 @@
 import asyncio
 import base64
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
+from redis.exceptions import NoPermissionError
 
 from shelfplan.messages import Plan, Recommendation, Rejected
 from shelfplan.messages.outputs import DisposalRecommendation, OrderRecommendation
 from shelfplan.streaming.connection import REDIS_FAULTS, ServiceError, address_of, connect, describe
+from shelfplan.streaming.entries import Entry, Refusal, read_entry
 from shelfplan.streaming.inputs import SiteInputs, unpack
 from shelfplan.streaming.jobs import Held
 from shelfplan.streaming.logs import masked
@@ -20,14 +24,15 @@ from shelfplan.streaming.store import Store
 Result = TypeVar("Result")
 _RECOMMENDATION: TypeAdapter[Recommendation] = TypeAdapter(Recommendation)
 _PAGE = 1000
+_STREAM_OF = {kind: stream for stream, kind in INPUT_STREAMS.items()}
 
 
 def run(settings: Settings, work: Callable[[Store], Awaitable[Result]]) -> Result:
     """Does `work` on the server that the settings name, or else on the embedded one of a running `serve`."""
     if settings.is_embedded:
-        from shelfplan.streaming.embedded import running_url
+        from shelfplan.streaming.embedded import await_url
 
-        if not (url := running_url(settings.data_dir.expanduser())):
+        if not (url := await_url(settings.data_dir.expanduser())):
             raise ServiceError(
                 f"No embedded server is running in {settings.data_dir}. "
                 "Start `shelfplan serve` first, or give a --redis-url."
@@ -49,13 +54,30 @@ def run(settings: Settings, work: Callable[[Store], Awaitable[Result]]) -> Resul
 
 async def send(store: Store, messages: Iterable[Input]) -> list[tuple[str, str]]:
     """All at once, so that they make one plan. Returns each one's stream and entry id."""
-    stream_of = {kind: store.key(stream) for stream, kind in INPUT_STREAMS.items()}
-    entries = [(stream_of[type(message)], as_json(message)) for message in messages]
+    entries = [(store.key(_STREAM_OF[type(message)]), as_json(message)) for message in messages]
     async with store.client.pipeline() as pipeline:
         for stream, payload in entries:
             pipeline.xadd(stream, {"data": payload})
         ids = await pipeline.execute()
     return [(stream, entry_id.decode()) for (stream, _), entry_id in zip(entries, ids, strict=True)]
+
+
+async def doubts(store: Store, messages: Iterable[Input]) -> list[str]:
+    """Why messages that were sent may not lead to a plan, which their sender would otherwise never hear."""
+    found = []
+    for message in messages:
+        entry = Entry(_STREAM_OF[type(message)], "", {b"data": as_json(message).encode()})
+        reading = read_entry(entry, datetime.now(UTC))
+        if isinstance(reading, Refusal):
+            found.append(f"the service will reject this: {reading.reason}")
+            continue
+        kind = "forecast" if reading.role == "update" else reading.role
+        # A producer's ACL user may be allowed nothing but XADD.
+        with suppress(NoPermissionError):
+            held: Any = await store.client.hget(store.key(f"site:{reading.site}"), f"stamp:{kind}")
+            if held and held.decode() > reading.stamp:
+                found.append(f"the service holds a newer {kind}, so this one changes nothing")
+    return found
 
 
 async def current_plans(store: Store, site: str | None) -> tuple[list[Plan], str]:

@@ -12,6 +12,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 
 FIRST_PORT = 6390
 _POLL_SECONDS = 0.02
+_READY = "Ready to accept connections"
 _OPTIONS = {
     "bind": "127.0.0.1",
     "protected-mode": "yes",
@@ -51,6 +53,14 @@ def running_url(folder: Path) -> str | None:
         if not _take(lock) and (port := _last_port(folder)):
             return _url(port)
     return None
+
+
+def await_url(folder: Path, seconds: float = 3) -> str | None:
+    """Gives a `serve` that was started a moment ago the time to bring its server up."""
+    deadline = time.monotonic() + seconds
+    while not ((url := running_url(folder)) and _READY in _said(folder)) and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
+    return url
 
 
 class EmbeddedServer:
@@ -80,9 +90,9 @@ class EmbeddedServer:
                 preexec_fn=_end_with_parent(),
             )
         # Its own word counts, since an answer on the port could be another server's.
-        while "Ready to accept connections" not in (said := log_path.read_text(errors="replace")):
+        while _READY not in _said(self._folder):
             if self._process.poll() is not None:
-                last_lines = "\n".join(said.splitlines()[-3:])
+                last_lines = "\n".join(_said(self._folder).splitlines()[-3:])
                 raise ServiceError(f"The embedded server could not start. From {log_path}:\n{last_lines}")
             await asyncio.sleep(_POLL_SECONDS)
 
@@ -150,6 +160,10 @@ def _choose_port(folder: Path) -> int:
 def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return int(probe.getsockname()[1])
+
+
+def _said(folder: Path) -> str:
+    return (folder / "server.log").read_text(errors="replace")
 
 
 def _url(port: int) -> str:

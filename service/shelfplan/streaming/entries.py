@@ -115,6 +115,9 @@ def _arrival(entry: Entry, payload: bytes, message: Input, now: datetime) -> Arr
         )
     # Spacing, the order of keys and spelt-out defaults do not make a message a different one.
     content = json.dumps(message.model_dump(exclude={field}), sort_keys=True, default=str)
+    if role == "plant":
+        # A default of 0 stays an int, where a 0 that was sent has become a float.
+        content = json.dumps(json.loads(content, parse_int=float))
     stamp, digest = stamp_of(newness), hashlib.sha256(content.encode()).hexdigest()[:32]
     slot: str = role
     if role == "update":

@@ -39,10 +39,11 @@ class Planner:
                 async with started_worker(self._warm) as worker:
                     log.info("A worker is ready", extra={"pid": worker.pid})
                     await self._keep_busy(worker)
+                log.warning("A worker has ended, and is replaced", extra={"pid": worker.pid})
                 self._set_state("starting")
             except (WorkerDied, OSError) as error:
                 self._set_state("broken")
-                log.error("A worker could not start", extra={"reason": str(error)})
+                log.error("A worker could not start", extra={"reason": self._replica.describe(error)})
                 await asyncio.sleep(_RESTART_SECONDS)
 
     def _set_state(self, state: WorkerState) -> None:

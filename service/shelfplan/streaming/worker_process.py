@@ -13,6 +13,9 @@ from typing import Any
 
 from shelfplan.streaming import worker
 
+# A first start compiles the search.
+_START_SECONDS = 900
+
 
 class WorkerDied(Exception):
     pass
@@ -70,7 +73,8 @@ async def started_worker(warm: bool) -> AsyncIterator[WorkerProcess]:
         )
     handle = WorkerProcess(process, reader, writer)
     try:
-        await handle.receive()
+        async with asyncio.timeout(_START_SECONDS):
+            await handle.receive()
         yield handle
     finally:
         handle.kill()

@@ -1,0 +1,219 @@
+"""Three replicas and twenty sites under seeded traffic, and the faults to put them through."""
+
+import os
+import random
+import signal
+import threading
+import time
+from contextlib import ExitStack, contextmanager, suppress
+
+from tests.service.cable import Cable
+from tests.service.processes import SHELFPLAN, Server, Service, wait_for
+from tests.service.promises import ANSWERED_DAY, broken_promises
+from tests.service.streams import INPUTS, Streams, acknowledgement, forecast, inventory, plant
+
+SITES = [f"site-{number}" for number in range(20)]
+FAULTS = ("kill", "freeze", "kill_server", "cut", "delete_group")
+
+
+class Traffic(threading.Thread):
+    """Forecasts, updates, snapshots, plants, answers and junk; some late, some tied and some repeated."""
+
+    def __init__(self, streams, seed, per_second):
+        super().__init__(daemon=True)
+        self._streams = streams
+        self._random = random.Random(seed)
+        self._pause = 1 / per_second
+        self._history = []
+        self.sent = []
+        self.must_end = threading.Event()
+
+    def run(self):
+        for site in SITES:
+            self._send("plants", self._plant(site, 0))
+            self._send("forecasts", self._forecast(site, 0))
+            self._send("inventory", inventory(site))
+        while not self.must_end.wait(self._pause):
+            self._send(*self._next())
+
+    def _send(self, stream, message):
+        self._history.append((stream, message))
+        self.sent.append((stream, wait_for(lambda: self._streams.add(stream, message), "the server")))
+
+    def _plant(self, site, version):
+        return plant(site, version, policy={"change_threshold": 0, "ending_stock": "ignore"})
+
+    def _forecast(self, site, second):
+        demand = {day: self._random.randint(1, 99) for day in (6, 7)}
+        return forecast(site, second, demand | {ANSWERED_DAY: 5})
+
+    def _next(self):
+        chance, site = self._random, self._random.choice(SITES)
+        stamp = max(0, len(self._history) // 20 - chance.choice((0, 0, 0, 1, 5)))
+        kind = chance.choices(
+            ("whole", "update", "stock", "plant", "answer", "repeat", "junk"), (6, 6, 3, 1, 1, 2, 2)
+        )[0]
+        if kind == "whole":
+            return "forecasts", self._forecast(site, stamp)
+        if kind == "update":
+            return "forecasts", forecast(
+                site, stamp, {chance.choice((6, 7)): chance.randint(1, 99)}, mode="update"
+            )
+        if kind == "stock":
+            return "inventory", inventory(site, stamp)
+        if kind == "plant":
+            return "plants", self._plant(site, stamp)
+        if kind == "answer" and (order := self._open_order(site)):
+            return "acknowledgements", acknowledgement(order, site, stamp, quantity=5)
+        if kind == "junk":
+            return chance.choice(INPUTS), b"junk" + chance.randbytes(8)
+        return chance.choice(self._history)
+
+    def _open_order(self, site):
+        (plan,) = wait_for(lambda: [self._streams.current(site)], "the server")
+        days = {int(order["due_on"][-2:]): order["id"] for order in plan["orders"]} if plan else {}
+        return days.get(ANSWERED_DAY)
+
+
+class Trial:
+    def __init__(self, folder, seed, lease_seconds=2, per_second=30, command=SHELFPLAN):
+        self._folder = folder
+        self._command = command
+        self._lease_seconds = lease_seconds
+        self._random = random.Random(seed)
+        self._stack = ExitStack()
+        self.server = Server(folder / "server")
+        self.streams = Streams(self.server.url)
+        self.traffic = Traffic(self.streams, seed, per_second)
+        self.takeover_seconds = []
+
+    def __enter__(self):
+        with self._stack as stack:
+            stack.enter_context(self.server)
+            stack.enter_context(self.streams)
+            self._cables = [Cable(self.server.port) for _ in range(3)]
+            for cable in self._cables:
+                stack.callback(cable.close)
+            self.replicas = []
+            stack.callback(lambda: [replica.stop() for replica in self.replicas])
+            self.replicas += [self._start(cable) for cable in self._cables]
+            for replica in self.replicas:
+                replica.ready()
+            self.traffic.start()
+            stack.callback(self.traffic.must_end.set)
+            wait_for(lambda: all(map(self.streams.current, SITES)), "every site's first plan")
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_):
+        self._stack.close()
+
+    def _start(self, cable):
+        return Service(
+            self._folder,
+            command=self._command,
+            redis_url=cable.url,
+            lease_seconds=self._lease_seconds,
+            settle_seconds=0.2,
+            stream_entries=10**7,
+            stream_megabytes=10**4,
+        )
+
+    def strike(self, fault, aimed=True):
+        """An aimed fault waits until its replica is planning a site. Any other falls where it may."""
+        number = self._random.randrange(len(self.replicas))
+        self.replicas[number].ready()
+        getattr(self, f"_{fault}")(number, aimed)
+
+    def _leases(self, replica):
+        states = {site: self.streams.state(site) for site in SITES}
+        return {
+            site: state["token"] for site, state in states.items() if state.get("replica") == replica.name
+        }
+
+    @contextmanager
+    def _mid_solve(self, replica, aimed):
+        """A tiny solve is over too soon to be hit, so its worker is held still until the fault has struck."""
+        worker = replica.worker_pid
+        try:
+            if aimed:
+                os.kill(worker, signal.SIGSTOP)
+                wait_for(lambda: self._is_waiting_for_worker(replica), "a renewed lease")
+            yield
+        finally:
+            with suppress(ProcessLookupError):
+                os.kill(worker, signal.SIGCONT)
+
+    def _is_waiting_for_worker(self, replica):
+        def expiry(site):
+            return self.streams.redis.zscore(self.streams.key("due"), site)
+
+        leases = self._leases(replica)
+        expiries = list(map(expiry, leases))
+        time.sleep(0.25)
+        return list(map(expiry, leases)) != expiries and self._leases(replica) == leases
+
+    def _await_takeover(self, replica):
+        struck, leases = time.monotonic(), self._leases(replica)
+        for site, token in leases.items():
+            wait_for(lambda s=site, t=token: self.streams.state(s).get("token") != t, f"a takeover of {site}")
+            self.takeover_seconds.append(time.monotonic() - struck)
+        return leases
+
+    def _await_plans(self, count=5):
+        plans = self.streams.key("plans")
+        (wanted,) = wait_for(lambda: [self.streams.redis.xlen(plans) + count], "the server")
+        wait_for(lambda: self.streams.redis.xlen(plans) >= wanted, "more plans")
+
+    def _kill(self, number, aimed):
+        victim = self.replicas[number]
+        with self._mid_solve(victim, aimed):
+            victim.stop(signal.SIGKILL)
+        self.replicas[number] = self._start(self._cables[number])
+        self._await_takeover(victim)
+
+    def _freeze(self, number, aimed):
+        """It wakes with a finished plan in hand, after another replica has published a newer one."""
+        victim = self.replicas[number]
+        with self._mid_solve(victim, aimed):
+            victim.process.send_signal(signal.SIGSTOP)
+        sequences = {site: self.streams.current(site)["sequence"] for site in self._leases(victim)}
+        time.sleep(self._lease_seconds * (not sequences))
+        self._await_takeover(victim)
+        wait_for(lambda: all(self.streams.current(s)["sequence"] > n for s, n in sequences.items()), "a plan")
+        victim.process.send_signal(signal.SIGCONT)
+        self._await_plans()
+
+    def _kill_server(self, number, aimed):
+        with self._mid_solve(self.replicas[number], aimed):
+            self.server.kill()
+        time.sleep(self._random.uniform(0, 1))
+        self.server.start()
+        self._await_plans()
+
+    def _cut(self, number, aimed):
+        cable = self._cables[number]
+        with self._mid_solve(self.replicas[number], aimed):
+            cable.drops_replies = True
+        time.sleep(self._random.uniform(0.3, 0.8))
+        cable.cut()
+        self._await_takeover(self.replicas[number])
+        self._await_plans()
+        cable.mend()
+
+    def _delete_group(self, *_):
+        self.streams.redis.xgroup_destroy(self.streams.key(self._random.choice(INPUTS)), "shelfplan")
+        self._await_plans()
+
+    def finish(self):
+        """Ends the traffic, lets the service come to rest, and lists the promises that it broke."""
+        assert self.traffic.is_alive()
+        self.traffic.must_end.set()
+        self.traffic.join()
+        self.streams.await_rest()
+        kept = {
+            (s, entry[0].decode()) for s in INPUTS for entry in self.streams.redis.xrange(self.streams.key(s))
+        }
+        lost = [f"the server lost {entry}" for entry in self.traffic.sent if entry not in kept]
+        ended = [f"{replica.name} ended" for replica in self.replicas if replica.process.poll() is not None]
+        return lost + ended + broken_promises(self.streams)
