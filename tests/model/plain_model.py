@@ -29,9 +29,9 @@ class Optimum(NamedTuple):
     objective: float
 
 
-def optimum(plant, forecast, inventory, decisions=None):
+def optimum(plant, forecast, inventory, decisions=None, seconds=60):
     """`decisions` fixes every order and run: an item and its `due_on` or date, to the quantity."""
-    return PlainModel(plant, forecast, inventory, decisions).solve()
+    return PlainModel(plant, forecast, inventory, decisions).solve(seconds)
 
 
 def shifted(day, duration, sign=1):
@@ -156,7 +156,7 @@ class PlainModel:
         self.highs.addConstr(lot.quantity <= min(most, BIG) * is_on)
         self.highs.addConstr(lot.quantity >= least * is_on)
         if item.batch_size:
-            self.highs.addConstr(lot.quantity == item.batch_size * self.highs.addIntegral())
+            self.highs.addConstr(lot.quantity == item.batch_size * self.highs.addIntegral(0, BIG // item.batch_size))
         if self.decisions is not None:
             # Published quantities are rounded.
             wanted = self.decisions.get((item.item, day), 0)
@@ -324,15 +324,18 @@ class PlainModel:
     def total(self, terms):
         return sum(terms, highspy.highs_linear_expression())
 
-    def solve(self):
+    def solve(self, seconds):
         options = {"mip_rel_gap": 0.0, "mip_abs_gap": 1e-6, "mip_feasibility_tolerance": 1e-8, "threads": 1}
-        for name, value in options.items():
+        for name, value in (options | {"time_limit": float(seconds)}).items():
             self.highs.setOptionValue(name, value)
         best = []
         for terms in (self.overflow, self.shortage, self.cost):
             if terms:
                 self.highs.minimize(self.total(terms))
-                assert self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+                status = self.highs.getModelStatus()
+                if status == highspy.HighsModelStatus.kTimeLimit:
+                    raise TimeoutError("the plain model is too slow for this plant")
+                assert status == highspy.HighsModelStatus.kOptimal
             best.append(self.highs.getObjectiveValue() if terms else 0.0)
             self.highs.addConstr(self.total(terms) <= best[-1] + 1e-7)
         return Optimum(*best)
