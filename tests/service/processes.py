@@ -11,6 +11,7 @@ import time
 import urllib.error
 import urllib.request
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 import redis
@@ -46,14 +47,26 @@ def run_command(*arguments, **settings):
     return subprocess.run(command, env=environment(**settings), capture_output=True, text=True, timeout=200)
 
 
-def living(session):
-    """The processes of a session that have not ended. Each worker leads one."""
-    rows = subprocess.run(["ps", "-A", "-o", "pgid=,stat=,pid="], capture_output=True, text=True, check=True)
-    return [
-        int(pid)
-        for group, state, pid in map(str.split, rows.stdout.splitlines())
-        if int(group) == session and "Z" not in state
-    ]
+def living(group):
+    """The processes of a group that have not ended. Each worker leads one."""
+    if Path("/proc/self").exists():
+        rows = []
+        for stat in Path("/proc").glob("[0-9]*"):
+            with suppress(OSError):
+                state, _, own_group = (stat / "stat").read_text().rpartition(")")[2].split()[:3]
+                rows.append((own_group, state, stat.name))
+    else:
+        rows = map(
+            str.split, subprocess.check_output(["ps", "-Ao", "pgid=,stat=,pid="], text=True).splitlines()
+        )
+    return [int(pid) for own_group, state, pid in rows if int(own_group) == group and "Z" not in state]
+
+
+def installed(program):
+    """Its path, or None. CI installs every such program, so there a missing one is a failure."""
+    path = shutil.which(program)
+    assert path or not os.environ.get("CI"), f"{program} is not installed"
+    return path
 
 
 class Server:
@@ -65,7 +78,7 @@ class Server:
         self.port = port or free_port()
         self.url = f"redis://127.0.0.1:{self.port}"
         self._command = [
-            binary or shutil.which("redis-server") or self.embedded_binary(),
+            binary or installed("redis-server") or self.embedded_binary(),
             *config,
             *("--port", self.port, "--bind", "127.0.0.1", "--dir", self.folder),
             *(() if config else ("--appendonly", "yes", "--appendfsync", "always", "--save", "")),

@@ -1,5 +1,6 @@
-"""ACL users, TLS, Unix sockets and Sentinel. These need redis-server, redis-sentinel and openssl on PATH."""
+"""ACL users, TLS, Unix sockets and Sentinel, on redis-server if it is installed, else the embedded one."""
 
+import asyncio
 import re
 import signal
 import subprocess
@@ -8,9 +9,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from urllib.parse import quote
 
+import pytest
 import redis
 
-from tests.service.processes import Server, free_port, run_command, wait_for
+from shelfplan.streaming.upkeep import durability_faults
+from tests.service.processes import Server, free_port, installed, run_command, wait_for
 from tests.service.promises import broken_promises
 from tests.service.streams import Streams, forecast, ordered
 
@@ -23,7 +26,7 @@ def documented_acl_rules():
 
 
 def test_an_acl_user_with_the_documented_rights_is_enough_and_no_secret_is_shown(tmp_path, start_service):
-    with Server(tmp_path / "server", "--requirepass", "admin", binary="redis-server") as server:
+    with Server(tmp_path / "server", "--requirepass", "admin") as server:
         login = f"shelfplan:{quote(SECRET, safe='')}"
         url = f"redis://{login}@127.0.0.1:{server.port}/3?protocol=3&decode_responses=True"
         service = start_service(redis_url=url, log_level="debug", stream_entries=1)
@@ -49,6 +52,8 @@ def test_an_acl_user_with_the_documented_rights_is_enough_and_no_secret_is_shown
 
 
 def test_tls_with_a_client_certificate(tmp_path, start_service):
+    if not (installed("redis-server") and installed("openssl")):
+        pytest.skip("TLS needs redis-server and openssl; the embedded server is built without it")
     key, certificate, port = tmp_path / "key.pem", tmp_path / "certificate.pem", free_port()
     request = "req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -subj /CN=test -days 2"
     files = ["-keyout", key, "-out", certificate, "-addext", "subjectAltName=IP:127.0.0.1"]
@@ -63,7 +68,7 @@ def test_tls_with_a_client_certificate(tmp_path, start_service):
         "--tls-ca-cert-file",
         certificate,
     )
-    with Server(tmp_path / "server", *tls, "--port", 0, "--requirepass", SECRET, binary="redis-server"):
+    with Server(tmp_path / "server", *tls, "--port", 0, "--requirepass", SECRET):
         untrusting = f"rediss://127.0.0.1:{port}?ssl_certfile={certificate}&ssl_keyfile={key}"
         url = f"{untrusting}&ssl_ca_certs={certificate}"
         start_service(redis_url=url, redis_password=SECRET)
@@ -71,6 +76,17 @@ def test_tls_with_a_client_certificate(tmp_path, start_service):
         with Streams(url, client=redis.Redis.from_url(url, password=SECRET)) as streams:
             streams.add_site()
             assert ordered(streams.await_plan()) == {7: 10}
+
+
+def test_a_server_that_hides_its_settings_is_still_warned_about(tmp_path):
+    async def faults(url):
+        async with redis.asyncio.Redis.from_url(url) as client:
+            return await durability_faults(client)
+
+    options = ("--appendonly", "no", "--maxmemory-policy", "allkeys-lru", "--rename-command", "CONFIG", "")
+    with Server(tmp_path / "server", *options) as server:
+        (no_log, evicts), is_known = asyncio.run(faults(server.url))
+    assert ("set appendonly yes" in no_log, "allkeys-lru" in evicts, is_known) == (True, True, False)
 
 
 def test_a_unix_socket(tmp_path, start_service):
@@ -88,9 +104,9 @@ def test_a_unix_socket(tmp_path, start_service):
 def test_a_sentinel_failover(tmp_path, start_service):
     with ExitStack() as stack:
         options = ("--requirepass", "pw", "--masterauth", "pw", "--repl-diskless-sync-delay", 0)
-        master = stack.enter_context(Server(tmp_path / "master", *options, binary="redis-server"))
+        master = stack.enter_context(Server(tmp_path / "master", *options))
         follows = ("--replicaof", "127.0.0.1", master.port)
-        standby = stack.enter_context(Server(tmp_path / "standby", *options, *follows, binary="redis-server"))
+        standby = stack.enter_context(Server(tmp_path / "standby", *options, *follows))
         before, after = (
             stack.enter_context(Streams(f"redis://:pw@127.0.0.1:{s.port}")) for s in (master, standby)
         )
@@ -102,7 +118,7 @@ def test_a_sentinel_failover(tmp_path, start_service):
             "sentinel failover-timeout plant 5000\n"
         )
         sentinel = stack.enter_context(
-            Server(tmp_path / "sentinel", binary="redis-sentinel", config=[config])
+            Server(tmp_path / "sentinel", binary=installed("redis-sentinel"), config=[config, "--sentinel"])
         )
         through = {
             "sentinels": f"127.0.0.1:{free_port()},127.0.0.1:{sentinel.port}",

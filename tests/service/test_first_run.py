@@ -12,7 +12,7 @@ import pytest
 import shelfplan
 from shelfplan.planning.forecasts import merge
 from shelfplan.streaming import example
-from tests.service.processes import Server, free_port, run_command
+from tests.service.processes import Server, free_port, installed, run_command
 from tests.service.streams import Streams, ordered
 
 
@@ -45,7 +45,10 @@ def test_the_docs_commands_sent_before_the_first_start_produce_a_plan(tmp_path, 
     with Server(tmp_path / "server") as server, Streams(server.url) as streams:
 
         def redis_cli(words):
-            return subprocess.check_output(["redis-cli", "-u", server.url, *words], text=True)
+            if installed("redis-cli"):
+                return subprocess.check_output(["redis-cli", "-u", server.url, *words])
+            reply = streams.redis.execute_command(*words)
+            return b"\n".join((reply[0][0], *reply[0][1].popitem())) if words[0] == "XRANGE" else reply
 
         for command in commands[:3]:
             redis_cli(command)
@@ -53,6 +56,6 @@ def test_the_docs_commands_sent_before_the_first_start_produce_a_plan(tmp_path, 
         streams.await_plan("bakery")
         _, field, data = redis_cli(commands[3]).splitlines()
         # 70 loaves take 35 kg: 10 from stock, and one 25 kg sack.
-        assert (field, ordered(json.loads(data))) == ("data", {7: 25})
+        assert (field, ordered(json.loads(data))) == (b"data", {7: 25})
         redis_cli(commands[4])
         assert ordered(streams.await_plan("bakery", 2)) == {7: 50}

@@ -1,5 +1,6 @@
 """The service outlives what happens to its server, and says what is wrong meanwhile."""
 
+import asyncio
 import json
 import os
 import signal
@@ -8,7 +9,7 @@ import socket
 import pytest
 import redis
 
-from shelfplan.streaming.embedded import running_url
+from shelfplan.streaming.embedded import EmbeddedServer, embedded_server, running_url
 from tests.service.processes import Server, free_port, run_command, wait_for
 from tests.service.streams import Streams, forecast, ordered
 
@@ -79,6 +80,12 @@ def test_it_rides_out_a_deleted_group_a_deleted_stream_and_a_key_in_the_way(stre
     streams.redis.delete(streams.key("plants"))
     service.ready()
 
+    streams.redis.set(streams.key("plans"), "in the way")
+    streams.add("forecasts", forecast(second=3, demand={7: 3}))
+    assert "plans holds a string" in service.await_events("Planning failed")[0]["reason"]
+    streams.redis.delete(streams.key("plans"))
+    replan(streams, 3)
+
 
 def test_state_of_another_format_is_left_alone(streams, start_service):
     streams.redis.set(streams.key("format"), 2)
@@ -122,3 +129,20 @@ def test_the_embedded_server_keeps_its_data_through_kill_9_and_ends_with_the_ser
         with pytest.raises(redis.ConnectionError):
             streams.redis.ping()
     assert "Start `shelfplan serve` first" in run_command("status", data_dir=folder).stderr
+
+
+def test_a_server_left_from_a_killed_run_is_ended_before_another_opens_its_files(tmp_path):
+    async def restart():
+        orphan = EmbeddedServer(tmp_path.resolve(), free_port())
+        try:
+            await orphan.start()
+            with redis.Redis.from_url(orphan.url) as client:
+                client.set("kept", 1)
+                before = client.info()["process_id"]
+            async with embedded_server(tmp_path) as server:
+                with redis.Redis.from_url(server.url) as client:
+                    return server.url == orphan.url, client.get("kept"), client.info()["process_id"] != before
+        finally:
+            orphan.stop()
+
+    assert asyncio.run(restart()) == (True, b"1", True)

@@ -3,6 +3,7 @@
 import os
 import random
 import signal
+import sys
 
 from tests.service.processes import living, run_command, wait_for
 from tests.service.streams import forecast, inventory, ordered, plant
@@ -52,18 +53,25 @@ def test_a_long_solve_holds_up_no_other_site_and_is_stopped_by_newer_input(strea
     assert service.metric("shelfplan_solves_stopped_total", cause="outdated") == [1]
 
 
-def test_sigterm_mid_solve_leaves_no_process_and_hands_the_site_over_at_once(streams, start_service):
+def test_sigterm_mid_solve_and_mid_read_leaves_no_process_and_loses_nothing(streams, start_service):
     service = start_service(streams, time_limit=600, gap=0, lease_seconds=600)
     add_hard_site(streams, "hard")
     worker = service.worker_pid
     assert living(worker)
+    streams.add("forecasts", forecast("large", lines=forecast()["lines"] * 60_000))
+    wait_for(
+        lambda: (
+            streams.redis.xpending(streams.key("forecasts"), "shelfplan")["pending"] or streams.state("large")
+        )
+    )
     assert service.stop() == 0
     wait_for(lambda: not living(worker), "the worker and its solver to end")
     assert "token" not in streams.state("hard")
     assert [event["level"] for event in service.events() if event["level"] == "error"] == []
 
-    successor = start_service(streams, time_limit=0.5)
+    successor = start_service(streams, time_limit=0.5, lease_seconds=4)
     assert streams.await_plan("hard")["trigger"] == ["plant", "forecast", "inventory"]
+    wait_for(lambda: streams.state("large"), "the entry that was being read")
     successor.stop(signal.SIGKILL)
     wait_for(lambda: not living(successor.worker_pid), "the worker to follow a killed service")
 
@@ -87,6 +95,28 @@ def test_a_crash_is_reported_and_tried_again_and_a_deaf_worker_is_replaced(strea
     streams.add("forecasts", forecast(second=2, demand={7: 2}))
     assert ordered(streams.await_plan(sequence=2)) == {7: 2}
     assert not living(deaf)
+
+
+def _patched(statement):
+    """`shelfplan`, after a statement that stands in for what a test cannot wait for or break."""
+    modules = "import sys; from shelfplan.cli import main; from shelfplan.streaming import planner"
+    return sys.executable, "-c", f"{modules}; {statement}; main()"
+
+
+def test_a_worker_that_hangs_is_killed_and_its_site_reported(streams, start_service):
+    service = start_service(streams, command=_patched("planner._OVERRUN_SECONDS = 0"), time_limit=0.5).ready()
+    hung = service.worker_pid
+    os.kill(hung, signal.SIGSTOP)
+    streams.add_site()
+    assert service.await_events("Planning failed")[0]["cause"] == "timeout"
+    assert "gave no plan" in wait_for(lambda: streams.state().get("failure"), "the failure to be stored")
+    wait_for(lambda: not living(hung), "the worker to end")
+
+
+def test_a_replica_whose_workers_cannot_start_is_neither_ready_nor_healthy(streams, start_service):
+    service = start_service(streams, command=_patched("sys.executable = 'false'"))
+    service.await_events("A worker could not start")
+    assert (service.get("/readyz")[0], service.get("/healthz")[0]) == (503, 503)
 
 
 def test_a_site_has_one_series_which_follows_it_between_replicas_and_goes_with_it(streams, start_service):

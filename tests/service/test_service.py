@@ -109,10 +109,11 @@ def test_faststreams_own_publish_is_accepted_even_with_a_key_named_data(streams,
     assert ordered(streams.await_plan(site, 3)) == {7: 13}
 
 
-def test_a_large_message_is_read_too(streams, site):
-    lines = [{"item": "bread", "date": "2026-01-07", "quantity": 1}] * 3000
+@pytest.mark.parametrize("count", [3000, 40_000], ids=["in a thread", "in a process"])
+def test_a_large_message_is_read_too(streams, site, count):
+    lines = [{"item": "bread", "date": "2026-01-07", "quantity": 1}] * count
     streams.add("forecasts", forecast(site, 1, lines=lines))
-    assert ordered(streams.await_plan(site, 2)) == {7: 3000}
+    assert ordered(streams.await_plan(site, 2)) == {7: count}
 
 
 @pytest.mark.parametrize("name", ["a:b", "site:a", "{x}*?[", 'q"\\ %s', "工場 🥛", "[red]x", "due", " x "])

@@ -243,14 +243,17 @@ async def test_trimming_spares_what_any_group_has_not_read_or_acknowledged(redis
         assert 100 <= redis.xlen(stream) <= 200
 
 
-async def test_streams_are_trimmed_by_size_too_but_input_never_without_its_group(redis_url):
+async def test_streams_are_trimmed_by_size_but_not_of_recent_entries_nor_of_input_with_no_group(redis_url):
     async with bench(redis_url, stream_megabytes=1) as desk:
         for name in ("plans", "plants"):
-            _fill(desk.streams, name, 30, size=2**17)
+            for long_ago in range(1, 31):
+                desk.streams.redis.xadd(desk.streams.key(name), {"data": "x" * 2**17}, id=long_ago)
+        _fill(desk.streams, "recommendations", 30, size=2**17)
         desk.streams.redis.xgroup_destroy(desk.streams.key("plants"), "shelfplan")
         await desk.store.trim()
         streams = (await desk.store.backlog()).streams
         assert 1 <= streams["plans"].length <= 8
+        assert streams["recommendations"].length == 30
         assert streams["plants"] == (30, 30, 0)
 
 

@@ -2,8 +2,6 @@
 
 import asyncio
 import logging
-import threading
-from concurrent.futures import Future
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
@@ -15,6 +13,7 @@ from faststream.redis import RedisBroker, RedisSentinelBroker, StreamSub
 from shelfplan.streaming.connection import REDIS_FAULTS, connection_options, follow_master, sentinel_options
 from shelfplan.streaming.entries import Arrival, Entry, Refusal, read_entry
 from shelfplan.streaming.names import GROUP
+from shelfplan.streaming.reader import read_aside
 from shelfplan.streaming.replica import Replica
 from shelfplan.streaming.settings import sentinel_addresses
 
@@ -49,6 +48,7 @@ class Intake:
         finally:
             for task in self._large.values():
                 task.cancel()
+            await asyncio.gather(*self._large.values(), return_exceptions=True)
 
     async def _consume(self) -> None:
         store = self._replica.store
@@ -121,14 +121,8 @@ class Intake:
                 self._large[entry.id] = asyncio.create_task(self._handle_large(entry))
 
     async def _handle_large(self, entry: Entry) -> None:
-        reading: Future[Arrival | Refusal] = Future()
-        reading.set_running_or_notify_cancel()
-        # A thread of the loop's own executor would hold up the exit.
-        threading.Thread(
-            target=lambda: reading.set_result(read_entry(entry, datetime.now(UTC))), daemon=True
-        ).start()
         try:
-            await self._settle([await asyncio.wrap_future(reading)])
+            await self._settle([await read_aside(entry)])
         except REDIS_FAULTS as error:
             self._fault = self._replica.describe(error)
         finally:

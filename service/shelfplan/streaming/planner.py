@@ -6,8 +6,6 @@ import time
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from redis.exceptions import ReadOnlyError, ResponseError
-
 from shelfplan.streaming.connection import REDIS_FAULTS
 from shelfplan.streaming.health import WorkerState
 from shelfplan.streaming.jobs import Answer, Failed, Job, Planned, Stopped
@@ -21,9 +19,10 @@ log = logging.getLogger(__name__)
 _POLL_SECONDS = 0.2
 _RETRY_SECONDS = 0.5
 _RESTART_SECONDS = 2
-STOP_GRACE_SECONDS = 5
-# Beyond the time limit, the largest input takes this long to read, and its plan to explain and write.
-OVERRUN_SECONDS = 60
+_MOST_REFUSALS = 3
+_STOP_GRACE_SECONDS = 5
+# Beyond the time limit, the largest input needs time to be read, and its plan to be written.
+_OVERRUN_SECONDS = 120
 
 
 class Planner:
@@ -92,18 +91,18 @@ class Planner:
         settings, verdict = self._replica.settings, "go_on"
         worker.send((job, settings.solve_options()))
         answer = asyncio.create_task(self._receive(worker))
-        deadline = time.monotonic() + settings.time_limit + OVERRUN_SECONDS
+        deadline = time.monotonic() + settings.time_limit + _OVERRUN_SECONDS
         try:
             while not (await asyncio.wait([answer], timeout=_POLL_SECONDS))[0]:
                 if time.monotonic() > deadline:
                     worker.kill()
-                    reason = f"the worker gave no plan within {OVERRUN_SECONDS} s after the time limit"
+                    reason = f"the worker gave no plan within {_OVERRUN_SECONDS} s after the time limit"
                     return Failed("timeout", reason) if verdict == "go_on" else Stopped(), verdict
                 # The solve goes on while Redis is away; the fence decides later whether it still counts.
                 with suppress(*REDIS_FAULTS):
                     latest = await self._store.renew(job)
                     if verdict == "go_on" and latest != "go_on":
-                        verdict, deadline = latest, time.monotonic() + STOP_GRACE_SECONDS
+                        verdict, deadline = latest, time.monotonic() + _STOP_GRACE_SECONDS
                         worker.send(STOP)
             return answer.result(), verdict
         finally:
@@ -117,16 +116,21 @@ class Planner:
         return answer
 
     async def _publish(self, job: Job, planned: Planned) -> None:
+        """Waits out a server that is away, but gives up on one that answers and will not take the plan."""
+        refusals = 0
         while True:
             try:
                 latency = await self._store.publish(job, planned)
                 break
             except REDIS_FAULTS as error:
-                reason = self._replica.describe(error)
-                if isinstance(error, ResponseError) and not isinstance(error, ReadOnlyError):
-                    await self._fail(job, Failed("publish", f"Redis refused the plan: {reason}"))
-                    return
-                await asyncio.sleep(_RETRY_SECONDS)
+                reason = f"Redis did not take the plan: {self._replica.describe(error)}"
+            await asyncio.sleep(_RETRY_SECONDS)
+            with suppress(*REDIS_FAULTS):
+                await self._store.renew(job)
+                refusals += 1
+            if refusals > _MOST_REFUSALS:
+                await self._fail(job, Failed("publish", reason))
+                return
         if latency is None:
             self._count_stop(job, "lease_lost")
             return

@@ -1,7 +1,11 @@
 -- Trims one stream towards its limits, but never past what any group has yet to read or acknowledge.
 local name, is_input = ARGV[3], ARGV[4] == '1'
 local stream = key(name)
-local MOST_AT_ONCE, GONE_AFTER_MS = 50000, 600000
+local MOST_AT_ONCE, RECENT_MS, GONE_AFTER_MS = 50000, 60000, 600000
+
+local function earlier(one, other)
+  return padded(one) < padded(other) and one or other
+end
 
 if not is_stream(stream) then
   return 0
@@ -11,7 +15,7 @@ for _, row in ipairs(redis.call('XINFO', 'GROUPS', stream)) do
   local group = as_table(row)
   local needed = group.pending > 0 and redis.call('XPENDING', stream, group.name)[2]
   for _, id in ipairs({ group['last-delivered-id'], needed or nil }) do
-    floor = padded(id) < padded(floor) and id or floor
+    floor = earlier(id, floor)
   end
   has_own_group = has_own_group or group.name == settings.group
 end
@@ -19,13 +23,16 @@ if is_input and not has_own_group then
   return 0
 end
 
-local length = redis.call('XLEN', stream)
-local fitting = math.floor(length * settings.stream_bytes / redis.call('MEMORY', 'USAGE', stream, 'SAMPLES', 0))
-local excess = length - math.max(1, math.min(settings.stream_entries, fitting))
-local trimmed = 0
-if excess > 0 then
-  trimmed = redis.call('XTRIM', stream, 'MINID', '~', floor, 'LIMIT', math.min(excess, MOST_AT_ONCE))
+local function trim_to(entries, before)
+  local excess = math.min(redis.call('XLEN', stream) - math.max(1, entries), MOST_AT_ONCE)
+  return excess > 0 and redis.call('XTRIM', stream, 'MINID', '~', before, 'LIMIT', excess) or 0
 end
+
+local trimmed = trim_to(settings.stream_entries, floor)
+-- One huge plan's feed can exceed the size by itself, and a reader with no group needs time to see it.
+local recent = string.format('%.0f-0', now - RECENT_MS)
+local share = settings.stream_bytes / redis.call('MEMORY', 'USAGE', stream, 'SAMPLES', 0)
+trimmed = trimmed + trim_to(math.floor(redis.call('XLEN', stream) * share), earlier(recent, floor))
 
 if is_input then
   local first = trimmed > 0 and redis.call('XRANGE', stream, '-', '+', 'COUNT', 1)[1]
