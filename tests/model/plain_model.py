@@ -2,6 +2,7 @@
 
 It reads only the messages' fields. Dates are worked out day by day, every lot has a variable for every
 period in which it can be used, and one big number bounds all quantities. It is slow, and easy to check.
+It needs `safety_stock_cost` to be given, and knows nothing of `expiry_risk` or of earlier plans.
 """
 
 import calendar
@@ -156,7 +157,9 @@ class PlainModel:
         self.highs.addConstr(lot.quantity <= min(most, BIG) * is_on)
         self.highs.addConstr(lot.quantity >= least * is_on)
         if item.batch_size:
-            self.highs.addConstr(lot.quantity == item.batch_size * self.highs.addIntegral(0, BIG // item.batch_size))
+            self.highs.addConstr(
+                lot.quantity == item.batch_size * self.highs.addIntegral(0, BIG // item.batch_size)
+            )
         if self.decisions is not None:
             # Published quantities are rounded.
             wanted = self.decisions.get((item.item, day), 0)
@@ -325,8 +328,15 @@ class PlainModel:
         return sum(terms, highspy.highs_linear_expression())
 
     def solve(self, seconds):
-        options = {"mip_rel_gap": 0.0, "mip_abs_gap": 1e-6, "mip_feasibility_tolerance": 1e-8, "threads": 1}
-        for name, value in (options | {"time_limit": float(seconds)}).items():
+        options = {
+            "mip_rel_gap": 0.0,
+            "mip_feasibility_tolerance": 1e-8,
+            # With it, HiGHS cuts off the optimum of the mixed plant of seed 1097.
+            "presolve": "off",
+            "threads": 1,
+            "time_limit": float(seconds),
+        }
+        for name, value in options.items():
             self.highs.setOptionValue(name, value)
         best = []
         for terms in (self.overflow, self.shortage, self.cost):

@@ -115,3 +115,17 @@ def test_sums_that_binary_fractions_miss_cost_no_extra_batch(plan):
         lines=[line("resin", "01-12", 0.1), line("resin", "01-13", 0.2)],
     )
     assert [order.quantity for order in result.orders] == [0.3, 0.3]
+
+
+def test_what_is_given_no_cost_is_not_made_for_its_own_sake(plan):
+    # One run of 25 uses up a drum of glue, frees the freezer and covers all demand.
+    frozen = {"storage": {"freezer": 1}}
+    result = plan(
+        products=[{"item": "panel", "bom": {"resin": 1, "glue": 1}}],
+        materials=[{"item": "resin"} | frozen, {"item": "glue", "batch_size": 25} | frozen],
+        storages=[{"name": "freezer", "capacity": 100}],
+        lots=[lot("resin", "A", 110)],
+        demand={"panel": [5]},
+    )
+    assert orders(result) == [("glue", 25, "01-05")]
+    assert sum(run.quantity for run in result.production) <= 25
