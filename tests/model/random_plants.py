@@ -10,6 +10,7 @@ from datetime import date, timedelta
 from pydantic import ValidationError
 
 from shelfplan.messages import Forecast, Inventory, Plant
+from tests.model.plain_dates import WEEKDAYS
 
 THESIS = frozenset()
 ALL = frozenset(
@@ -27,7 +28,6 @@ ALL = frozenset(
         "suppliers",
     }
 )
-_WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 
 def random_case(seed, features=ALL):
@@ -172,7 +172,7 @@ class _Dice:
 
     def supplier(self):
         def closed():
-            return [*self.rng.sample(_WEEKDAYS, self.rng.randint(0, 3)), self.day(0, self.horizon)]
+            return [*self.rng.sample(WEEKDAYS, self.rng.randint(0, 3)), self.day(0, self.horizon)]
 
         return {"name": "acme", "no_orders_on": closed(), "no_deliveries_on": closed()}
 

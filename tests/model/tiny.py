@@ -3,7 +3,7 @@
 import pytest
 
 from shelfplan.messages import Forecast, Inventory, Plant
-from tests.model.plain_model import periods_from
+from tests.model.plain_dates import periods_from
 
 
 def case(*, demand=None, lines=(), lots=(), receipts=(), as_of="2026-01-05T06:00:00Z", **plant):
