@@ -101,7 +101,11 @@ class Server:
             assert self.process.poll() is None, log.read_text()
             return any(words in log.read_text().lower() for words in ("ready to accept", "+monitor"))
 
-        wait_for(is_up, "the server to start")
+        try:
+            wait_for(is_up, "the server to start")
+        except BaseException:
+            self.kill()
+            raise
         return self
 
     def kill(self):

@@ -73,6 +73,8 @@ class Streams:
 
     def await_plan(self, site="mill", sequence=1):
         def find():
+            state = self.state(site)
+            assert int(state.get("failures", 0)) < 3, state["failure"]
             return next((plan for plan in self.read("plans", site) if plan["sequence"] == sequence), None)
 
         return wait_for(find, f"plan {sequence} of {site}")

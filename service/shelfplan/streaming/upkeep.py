@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from contextlib import suppress
+from itertools import count
 from typing import Any
 
 from redis.asyncio import Redis
@@ -14,18 +15,21 @@ from shelfplan.streaming.replica import Replica
 log = logging.getLogger(__name__)
 
 _BEAT_SECONDS = 1
+_BEATS_BETWEEN_CHECKS = 60
 
 
 async def keep_up(replica: Replica, connected: asyncio.Event) -> None:
     """Sets `connected` once the stored format is known to be ours. Raises `ServiceError` if it is not."""
     store, link = replica.store, replica.health.redis
+    warned: list[str] = []
     try:
-        while True:
+        for beat in count():
             try:
                 await follow_master(store.client)
                 reports = await store.heartbeat(replica.name)
-                if link.fault:
-                    await _check_durability(replica)
+                # A failover can bring another server without a single failed command.
+                if link.fault or beat % _BEATS_BETWEEN_CHECKS == 0:
+                    warned = await _check_durability(replica, warned)
                 if reports:
                     await store.trim()
                 link.report(None)
@@ -44,13 +48,15 @@ async def keep_up(replica: Replica, connected: asyncio.Event) -> None:
         raise
 
 
-async def _check_durability(replica: Replica) -> None:
+async def _check_durability(replica: Replica, warned: list[str]) -> list[str]:
     faults, is_known = await durability_faults(replica.store.client)
     replica.health.is_durable = False if faults else True if is_known else None
-    for fault in faults:
-        log.warning("Redis is not set up for durability: %s", fault)
+    warnings = [f"Redis is not set up for durability: {fault}" for fault in faults]
     if not is_known:
-        log.warning("Redis does not show all its settings; for durability it needs appendfsync always")
+        warnings.append("Redis does not show all its settings; for durability it needs appendfsync always")
+    for warning in warnings if warnings != warned else ():
+        log.warning(warning)
+    return warnings
 
 
 async def durability_faults(client: Redis) -> tuple[list[str], bool]:
