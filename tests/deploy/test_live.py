@@ -65,7 +65,9 @@ def install(tmp_path_factory):
         prometheus.ready().await_data("sum(shelfplan_ready) == 2")
         for plans, turn in enumerate((QUIET_TURN, TURN_WITH_RUSH_AND_MISTAKE), 1):
             send(turn)
-            prometheus.await_data(f"count(shelfplan_site_plan_sequence >= {plans}) == {len(SITES)}")
+            planned = f"count(shelfplan_site_plan_sequence >= {plans}) == {len(SITES)}"
+            prometheus.await_data(f"{planned} or shelfplan_site_failures > 0")
+            assert not [event for replica in replicas for event in replica.events("Planning failed")]
             prometheus.await_data("shelfplan_sites_waiting == 0")
         prometheus.await_data("sum(shelfplan_plans_total) == sum(shelfplan_site_plan_sequence)")
         prometheus.await_data("shelfplan_rejections_total > 0")
