@@ -266,5 +266,5 @@ tests:
             exp_annotations:
               summary: Redis can lose inputs and plans in a crash.
               description: >-
-                Set appendonly yes, appendfsync always and maxmemory-policy noeviction. Then restart the
-                replicas, which look at these when they connect.
+                Set appendonly yes, appendfsync always and maxmemory-policy noeviction. The service's log
+                names the one that is wrong.
