@@ -6,7 +6,7 @@ from shelfplan.messages import Inventory, Plant, SolveOptions
 from shelfplan.messages.inputs import ForecastLine
 from shelfplan.simulation.history import History
 
-EXACT = SolveOptions(solver="highs", gap=0, time_limit=120, threads=1)
+OPTIONS = SolveOptions(solver="highs", gap=0, time_limit=120, work_limit=0.05)
 MILK = {"item": "milk", "unit_cost": 2, "shelf_life": "P3D", "lead_time": "P1D"}
 
 

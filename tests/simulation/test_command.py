@@ -25,7 +25,7 @@ def simulate(tmp_path, monkeypatch):
 
     def run(*options, history=LONG, plant=None):
         plant = plant or plant_of(currency="EUR", materials=[MILK | {"holding_cost": 0.1}])
-        Path("plant.json").write_text(plant.model_dump_json(), "utf-8")
+        Path("plant.json").write_text(plant.model_dump_json(exclude_unset=True), "utf-8")
         Path("sales.csv").write_text(history, "utf-8")
         return CliRunner().invoke(app, ["simulate", ".", "sales.csv", "--solver", "highs", *options])
 
@@ -63,6 +63,17 @@ def test_opening_stock_comes_from_json_or_from_sheets(simulate):
     assert (from_json["start"], from_json["policies"][0]["items"][0]["opening"]) == ("2026-01-13", 30)
     assert "never expires" in from_json["notes"][0]
     assert json.loads(simulate("--json", "--stock", ".", "--as-of", "2026-01-13").stdout) == from_json
+
+
+@pytest.mark.parametrize(
+    ("policy", "options", "used"),
+    [({}, [], 0.25), ({"expiry_risk": 0}, [], 0), ({"expiry_risk": 0.1}, ["--expiry-risk", "0.5"], 0.5)],
+)
+def test_the_expiry_risk_is_the_options_else_the_plants_else_a_quarter(simulate, policy, options, used):
+    plant = plant_of(policy=policy, materials=[MILK | {"safety_stock": 9}])
+    comparison = json.loads(simulate("--json", "--end", "2026-01-12", *options, plant=plant).stdout)
+    assert comparison["expiry_risk"] == used
+    assert any(f"set policy.expiry_risk to {used}" in note for note in comparison["notes"]) == bool(used)
 
 
 class Page(HTMLParser):
@@ -108,6 +119,7 @@ def test_the_drawings_stand_alone_and_keep_names_as_text(simulate):
         (["--start", "2026-01-06"], LONG, "needs a week of earlier demand"),
         (["--as-of", "2026-01-12"], LONG, "needs --stock"),
         (["--stock", "none.json"], LONG, "none.json: cannot be read"),
+        (["--expiry-risk", "nan"], LONG, "--expiry-risk"),
         (["--work-limit", "0"], LONG, "--work-limit"),
         (["--html", "sales.csv"], LONG, "would take the place of an input"),
         (["--svg", "nowhere/a.svg"], LONG, "there is no folder nowhere"),

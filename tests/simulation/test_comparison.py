@@ -15,7 +15,7 @@ from shelfplan.simulation.history import History
 from shelfplan.simulation.policies import Decisions
 from shelfplan.simulation.rolling import Outlook, Rolling
 from tests.model.random_plants import random_case
-from tests.simulation.shop import EXACT, MILK, day, history_of, plant_of, stock_on
+from tests.simulation.shop import MILK, OPTIONS, day, history_of, plant_of, stock_on
 
 
 @pytest.fixture
@@ -45,7 +45,7 @@ def test_changing_the_future_changes_no_earlier_decision(monkeypatch):
 
     def decisions(future):
         decided.clear()
-        compare(plant, history_of(plant, milk=past + future), EXACT, start=day(14))
+        compare(plant, history_of(plant, milk=past + future), OPTIONS, start=day(14))
         return [each for each in decided if each[0] <= day(17)], [
             each for each in decided if each[0] > day(17)
         ]
@@ -59,7 +59,7 @@ def test_changing_the_future_changes_no_earlier_decision(monkeypatch):
 
 def test_the_planner_saves_what_larger_orders_save():
     plant = plant_of(horizon=6, materials=[MILK | {"order_cost": 9, "shelf_life": "P2D", "lead_time": None}])
-    comparison = compare(plant, history_of(plant, milk=[5] * 13), EXACT, stock=stock_on(7))
+    comparison = compare(plant, history_of(plant, milk=[5] * 13), OPTIONS, stock=stock_on(7))
     ours, aware, _ = comparison.policies
     assert [policy.fill_rate for policy in comparison.policies] == [1, 1, 1]
     assert (aware.orders, aware.cost.total, aware.churn) == (6, 6 * (5 * 2 + 9), 0)
@@ -71,7 +71,7 @@ def test_the_planner_saves_what_larger_orders_save():
 def test_only_mrp_that_ignores_expiry_counts_on_a_lot_that_will_be_gone():
     plant = plant_of(materials=[MILK])
     stock = stock_on(7, {"item": "milk", "lot": "A", "quantity": 50, "expires_on": day(8)})
-    comparison = compare(plant, history_of(plant, milk=[5] * 11), EXACT, stock=stock)
+    comparison = compare(plant, history_of(plant, milk=[5] * 11), OPTIONS, stock=stock)
     # It learns on day 9 that the lot is gone, and its order comes on day 10.
     assert [[period.unfilled for period in policy.periods] for policy in comparison.policies] == [
         [0, 0, 0, 0],
@@ -86,12 +86,12 @@ def test_only_mrp_that_ignores_expiry_counts_on_a_lot_that_will_be_gone():
 def test_mrp_that_ignores_expiry_is_not_fooled_by_a_lot_that_is_already_unusable():
     plant = plant_of(materials=[MILK | {"lead_time": None, "shelf_life": "P9D", "min_remaining_life": "P5D"}])
     stock = stock_on(7, {"item": "milk", "lot": "A", "quantity": 50, "expires_on": day(11)})
-    assert compare(plant, history_of(plant, milk=[5] * 9), EXACT, stock=stock).policies[2].fill_rate == 1
+    assert compare(plant, history_of(plant, milk=[5] * 9), OPTIONS, stock=stock).policies[2].fill_rate == 1
 
 
 def test_each_plan_remembers_the_last_and_sees_its_orders_carried_out(results):
     plant = plant_of(materials=[MILK | {"lead_time": "P2D", "holding_cost": 0.1}])
-    compare(plant, history_of(plant, milk=[5] * 9), EXACT, start=day(7))
+    compare(plant, history_of(plant, milk=[5] * 9), OPTIONS, start=day(7))
     first, second = results
     placed, later = first.plan.orders
     assert (placed.order_on, second.plan.sequence) == (day(7), 2)
@@ -102,14 +102,14 @@ def test_each_plan_remembers_the_last_and_sees_its_orders_carried_out(results):
 def test_with_no_opening_stock_a_long_lead_time_is_no_handicap():
     milk = {"item": "milk", "lead_time": "P17D", "holding_cost": 1, "safety_stock": 4}
     plant = plant_of(period="week", horizon=5, materials=[milk])
-    for policy in compare(plant, history_of(plant, milk=[1] * 42), EXACT, start=day(7)).policies:
+    for policy in compare(plant, history_of(plant, milk=[1] * 42), OPTIONS, start=day(7)).policies:
         # The safety stock, and three weeks' demand on hand or on order. Order days fall in midweek.
         assert (policy.items[0].opening, policy.fill_rate, policy.orders) == (4 + 3 * 7, 1, 5)
 
 
 def test_demand_that_waits_is_planned_for():
     plant = plant_of(products=[{"item": "cake", "backlog_cost": 1, "holding_cost": 1}])
-    for policy in compare(plant, history_of(plant, cake=[5] * 7 + [8, 5]), EXACT, start=day(7)).policies:
+    for policy in compare(plant, history_of(plant, cake=[5] * 7 + [8, 5]), OPTIONS, start=day(7)).policies:
         assert (policy.items[0].shipped, policy.cost.backlog) == (13, 3)
         assert policy.fill_rate == pytest.approx(10 / 13)
 
@@ -136,7 +136,7 @@ def test_churn_counts_added_dropped_and_resized_orders_on_days_that_both_plans_c
 def test_a_start_other_than_the_day_of_the_opening_stock_is_refused():
     plant = plant_of(materials=[MILK])
     with pytest.raises(InputError, match="the stock was counted on 2026-01-12"):
-        compare(plant, history_of(plant, milk=[5] * 11), EXACT, stock=stock_on(7), start=day(8))
+        compare(plant, history_of(plant, milk=[5] * 11), OPTIONS, stock=stock_on(7), start=day(8))
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -152,7 +152,7 @@ def test_on_random_plants_quantity_and_money_add_up_and_every_planned_run_is_mad
         for n in range(-14, (end - today).days + 1)
     ]
     comparison = compare(
-        plant, History.of(plant, lines), EXACT, stock=stock if seed % 2 else None, start=today
+        plant, History.of(plant, lines), OPTIONS, stock=stock if seed % 2 else None, start=today
     )
     for policy in comparison.policies:
         assert len(policy.periods) == 3

@@ -12,15 +12,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from shelfplan.cli.errors import fail
-from shelfplan.cli.plan import _solve_options, _solving, _writing
 from shelfplan.cli.reports import Reports
 from shelfplan.cli.sheet_options import with_sheet_options
+from shelfplan.cli.solve_options import solve_options, solving, writing
 from shelfplan.files.options import SheetOptions
 
 if TYPE_CHECKING:
+    from shelfplan.messages import Plant
     from shelfplan.simulation.report import Comparison
 
 app = typer.Typer()
+# A replay's forecast is never exact, so it does not take the plant's default of 0.
+_EXPIRY_RISK = 0.25
 
 
 def _day(meaning: str) -> Any:
@@ -58,29 +61,36 @@ def simulate(
     forecast_weeks: Annotated[
         int, typer.Option(min=1, max=520, metavar="N", help="Forecast each weekday as its mean over N weeks.")
     ] = 8,
+    expiry_risk: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE",
+            help="Sets policy.expiry_risk; 0 trusts the forecast. Default: the plant's, else 0.25.",
+        ),
+    ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the result as JSON, alone on stdout.")
     ] = False,
     solver: Annotated[
-        Literal["auto", "gurobi", "highs"], _solving("auto: Gurobi if it has the licence, else HiGHS.")
+        Literal["auto", "gurobi", "highs"], solving("auto: Gurobi if it has the licence, else HiGHS.")
     ] = "auto",
     work_limit: Annotated[
         float,
-        _solving("Effort for each plan, in units of about a second. Raise it for a large plant.", "UNITS"),
+        solving("Effort for each plan, in units of about a second. Raise it for a large plant.", "UNITS"),
     ] = 0.2,
-    time_limit: Annotated[float, _solving("The longest that any one plan may take.", "SECONDS")] = 30,
-    gap: Annotated[float, _solving("Stop each plan once it is proven this close.", "FRACTION")] = 0.001,
-    seed: Annotated[int, _solving("The seed of the search.", "N")] = 0,
-    threads: Annotated[int, _solving("How many cores to use.", "N")] = 1,
-    html: Annotated[Path | None, _writing("The comparison as one page that works offline.")] = None,
-    svg: Annotated[Path | None, _writing("Its charts as one picture.")] = None,
+    time_limit: Annotated[float, solving("The longest that any one plan may take.", "SECONDS")] = 30,
+    gap: Annotated[float, solving("Stop each plan once it is proven this close.", "FRACTION")] = 0.001,
+    seed: Annotated[int, solving("The seed of the search.", "N")] = 0,
+    threads: Annotated[int, solving("How many cores to use.", "N")] = 1,
+    html: Annotated[Path | None, writing("The comparison as one page that works offline.")] = None,
+    svg: Annotated[Path | None, writing("Its charts as one picture.")] = None,
     sheets: SheetOptions,
 ) -> None:
     """Replay a demand history, and compare cost, waste, fill rate and churn with those of MRP."""
     from shelfplan.files.history import read_history, read_plant, read_stock
     from shelfplan.messages import InputError
 
-    options = _solve_options(
+    options = solve_options(
         solver=solver, time_limit=time_limit, gap=gap, seed=seed, work_limit=work_limit, threads=threads
     )
     drawings = {option: file for option, file in (("--html", html), ("--svg", svg)) if file}
@@ -92,7 +102,7 @@ def simulate(
     if not sheets.mapping and os.path.isfile(path / "mapping.toml"):
         sheets = replace(sheets, mapping=path / "mapping.toml")
     try:
-        plant = read_plant(path, sheets)
+        plant = _with_expiry_risk(read_plant(path, sheets), expiry_risk)
         history = read_history(history_file, plant, sheets)
         opening = read_stock(stock, plant, sheets) if stock else None
     except InputError as error:
@@ -122,6 +132,19 @@ def simulate(
     _print(comparison, as_json)
     if unwritten:
         fail(unwritten)
+
+
+def _with_expiry_risk(plant: "Plant", risk: float | None) -> "Plant":
+    from shelfplan.messages import InputError
+    from shelfplan.messages.parsing import validate
+    from shelfplan.messages.plant import Policy
+
+    stated = {"expiry_risk": _EXPIRY_RISK} | plant.policy.model_dump(exclude_unset=True)
+    try:
+        policy = validate(Policy, stated if risk is None else stated | {"expiry_risk": risk})
+    except InputError as error:
+        fail(fault.replace("expiry_risk", "--expiry-risk") for fault in error.faults)
+    return plant.model_copy(update={"policy": policy})
 
 
 def _draw(comparison: "Comparison", files: dict[str, Path]) -> Iterator[str]:

@@ -70,6 +70,7 @@ def compare(
         end=end,
         forecast_weeks=forecast_weeks,
         forecast_error=round(error / total_demand, 6) if total_demand else None,
+        expiry_risk=plant.policy.expiry_risk,
         solvers=sorted(planner.solvers),
         policies=results,
         savings=[_saving(results[0], baseline) for baseline in results[1:]],
@@ -106,6 +107,10 @@ def _lots_of(plant: Plant, stock: Inventory) -> tuple[dict[str, list[Lot]], list
 
 
 def _caveats(plant: Plant, results: list[PolicyResult], stops: Counter[str]) -> Iterator[str]:
+    if (risk := plant.policy.expiry_risk) and any(
+        item.shelf_life and item.safety_stock for item in (*plant.products, *plant.materials)
+    ):
+        yield f"To plan as Shelfplan did here, set policy.expiry_risk to {risk:g}."
     priced = {product.item for product in plant.products if product.shortage_cost is not None}
     fill_rates = {tuple(item.fill_rate for item in r.items if item.item not in priced) for r in results}
     if len(fill_rates) > 1:

@@ -89,6 +89,8 @@ class Comparison(OutputPart):
     forecast_weeks: int
     forecast_error: float | None
     """The absolute errors of the forecast for each item's current period, as a share of demand."""
+    expiry_risk: float
+    """The `policy.expiry_risk` that Shelfplan planned with."""
     solvers: list[str]
     policies: list[PolicyResult]
     savings: list[Saving]
