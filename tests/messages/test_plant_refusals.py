@@ -42,6 +42,10 @@ def named(count):
         ),
         ({"panel": {"BOM": {}}}, "products[0]: unknown field 'BOM' (did you mean 'bom'?)"),
         ({"policy": {"pickng": "free"}}, "policy: unknown field 'pickng' (did you mean 'picking'?)"),
+        (
+            {"panel": {"order_cost": 1}},
+            "products[0]: unknown field 'order_cost': only materials have it (did you mean 'setup_cost'?)",
+        ),
         ({"horizons": 4}, "unknown field 'horizons' (did you mean 'horizon'?)"),
         (
             {"panel": {"bom": {"resn": 1}}},
@@ -190,6 +194,7 @@ def test_a_value_that_could_be_misread_is_refused(field, value, cause):
         ({"horizon": 0}, "horizon", "greater than or equal to 1"),
         ({"horizon": 401}, "horizon", "less than or equal to 400"),
         ({"policy": {"picking": "fifo"}}, "policy.picking", "'fefo' or 'free' (got 'fifo')"),
+        ({"panel": {"bom": {"resin": 1e-8}}}, "products[0].bom.resin", "below the limit of 1e-06"),
         ({"materials": ["resin"]}, "materials[0]", "must be a JSON object"),
         (
             {"materials": named(10_000)},

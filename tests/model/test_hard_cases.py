@@ -93,7 +93,7 @@ def test_a_small_rest_of_a_large_lot_is_disposed_of(plan, large):
     assert ([d.quantity for d in result.disposals], result.cost.total) == ([1], 3)
 
 
-@pytest.mark.parametrize("per_unit", [1e-4, 1e-6, 1e-8])
+@pytest.mark.parametrize("per_unit", [1e-4, 1e-6])
 def test_a_trace_of_a_material_is_still_needed(plan, per_unit):
     # Tonnes of a catalyst. None can arrive in the first week; one order then covers the rest.
     result = plan(

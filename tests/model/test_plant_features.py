@@ -299,3 +299,8 @@ def test_a_price_on_the_risk_of_expiry_favours_smaller_lots(plan, risk, bought, 
         with_plain_model=False,
     )
     assert ([order.quantity for order in result.orders], result.cost.expiry_risk_penalty) == (bought, penalty)
+
+
+def test_a_supplier_that_no_material_names_is_warned_of(plan):
+    result = plan(materials=[RESIN | {"supplier": "Acm"}], suppliers=[{"name": "Acme"}])
+    assert warning_codes(result) == {"unused_supplier"}
