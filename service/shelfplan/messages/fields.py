@@ -3,7 +3,7 @@
 import unicodedata
 from datetime import date, datetime, timedelta
 from functools import lru_cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo
 
 import isodate
@@ -74,6 +74,21 @@ def _read_expiry(value: object) -> date | datetime:
     return _read_moment(value, date.max.year) if is_moment else _read_day(value, date.max.year)
 
 
+def _read_closed_day(value: object) -> date | str:
+    if value in get_args(Weekday):
+        return str(value)
+    try:
+        return _read_day(value)
+    except ValueError:
+        raise ValueError(f"{value!r:.60} is neither a weekday such as saturday nor an ISO date") from None
+
+
+def _refuse_trace(amount: float) -> float:
+    if 0 < amount < limits.MIN_MAGNITUDE:
+        raise ValueError(f"{amount:g} is below the limit of {limits.MIN_MAGNITUDE:g}; use a smaller unit")
+    return amount
+
+
 def _refuse_truth_value(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError(f"{str(value).lower()} is not a number")
@@ -103,6 +118,7 @@ Name = Annotated[str, Field(max_length=limits.MAX_NAME_LENGTH), AfterValidator(_
 Signed = Annotated[float, Field(ge=-_MOST, le=_MOST, allow_inf_nan=False), _NOT_BOOL]
 Amount = Annotated[float, Field(ge=0, le=_MOST, allow_inf_nan=False), _NOT_BOOL]
 Positive = Annotated[float, Field(ge=limits.MIN_MAGNITUDE, le=_MOST, allow_inf_nan=False), _NOT_BOOL]
+PerUnit = Annotated[Amount, AfterValidator(_refuse_trace)]
 # Versions are compared as doubles inside Redis.
 Version = Annotated[int, Field(ge=0, le=2**53), _NOT_BOOL]
 Horizon = Annotated[int, Field(ge=1, le=limits.MAX_HORIZON), _NOT_BOOL]
@@ -122,3 +138,8 @@ Duration = Annotated[
 Timezone = Annotated[str, Field(max_length=64), AfterValidator(_check_timezone)]
 Period = Literal["day", "week", "month"]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+ClosedDay = Annotated[
+    Weekday | date,
+    PlainValidator(_read_closed_day, json_schema_input_type=Weekday | date),
+    PlainSerializer(str, return_type=str, when_used="json"),
+]

@@ -8,15 +8,16 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from shelfplan.messages import limits
 from shelfplan.messages.fields import (
     Amount,
+    ClosedDay,
     Day,
     Duration,
     Horizon,
     Name,
     Period,
+    PerUnit,
     Positive,
     Timezone,
     Version,
-    Weekday,
 )
 from shelfplan.messages.plant_checks import faults_of
 
@@ -37,6 +38,13 @@ class PlantPart(BaseModel):
 
     @classmethod
     def _describe_unknown(cls, key: str) -> str:
+        if issubclass(cls, Item) and key in {**Product.model_fields, **Material.model_fields}:
+            twin = {"order_cost": "setup_cost", "max_order": "capacity"}
+            twin |= {theirs: ours for ours, theirs in twin.items()}
+            hint = f" (did you mean {twin[key]!r}?)" if key in twin else ""
+            return (
+                f"unknown field {key!r}: only {'materials' if cls is Product else 'products'} have it{hint}"
+            )
         nearest = get_close_matches(key.lower(), cls.model_fields, n=1, cutoff=0)[0]
         return f"unknown field {key!r} (did you mean {nearest!r}?)"
 
@@ -72,7 +80,7 @@ class Item(PlantPart):
 class Product(Item):
     """Something that the plant makes."""
 
-    bom: dict[Name, Amount] = {}
+    bom: dict[Name, PerUnit] = {}
     """Material or product to quantity per unit."""
     setup_cost: Amount = 0
     """Per period with a run."""
@@ -136,9 +144,9 @@ class Supplier(PlantPart):
     """The currency of its purchase orders. Left out: the plant's."""
     exchange_rate: Positive = 1
     """Units of its currency for one unit of the plant's."""
-    no_orders_on: list[Weekday | Day] = Field(default=[], max_length=2000)
+    no_orders_on: list[ClosedDay] = Field(default=[], max_length=2000)
     """Weekdays and dates on which it takes no orders."""
-    no_deliveries_on: list[Weekday | Day] = Field(default=[], max_length=2000)
+    no_deliveries_on: list[ClosedDay] = Field(default=[], max_length=2000)
     """Weekdays and dates on which it makes no deliveries."""
 
 

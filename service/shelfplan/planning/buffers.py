@@ -55,7 +55,7 @@ def storage_room(problem: Problem) -> tuple[Floats, Floats]:
     """The space open to usable stock, and the space that unusable lots take, by storage and period.
 
     Where stock on hand and open orders overfill a storage even as the forecast draws them down,
-    the room is what they need: the plan adds nothing, but makes nothing just to clear space.
+    the room is what they need: the plan may add nothing, and need not run ahead of demand.
     """
     gross = gross_requirements(problem)
     idle, committed = np.zeros_like(gross), np.zeros_like(gross)

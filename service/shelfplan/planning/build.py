@@ -55,6 +55,13 @@ def build_problem(
                 f"{item.item} has a lead time of {item.lead_time}, so none can arrive within the horizon.",
             )
 
+    named = {material.supplier for material in plant.materials}
+    for supplier in plant.suppliers:
+        if supplier.name not in named:
+            warnings.add(
+                "unused_supplier", f"No material names the supplier {supplier.name}. Is it misspelt?"
+            )
+
     batch = np.array([item.batch_size or 0 for item in items], dtype=float)
     least = np.array([i.min_order if isinstance(i, Material) else 0 for i in items], dtype=float)
     step = np.where(batch > 0, batch, 1)

@@ -9,6 +9,7 @@ from shelfplan.planning.problem import Floats, Problem, Solution
 from shelfplan.planning.requirements import latest_slots
 
 _DUST = 1e-9
+_ROUNDING = 1e-11
 
 
 def lot_for_lot(problem: Problem, firm: Floats | None = None) -> Solution:
@@ -37,7 +38,7 @@ def cut_to_fit(problem: Problem, quantity: Floats) -> Floats:
                 most = min((shelves[component].total() / per for component, per in bill), default=math.inf)
                 if shares[item]:
                     most = min(most, _fits(problem, item, spare, has_setup=False))
-                if most < amount * (1 - _DUST):
+                if most < amount * (1 - _ROUNDING):
                     amount = math.floor(most / batch[item] + _DUST) * batch[item] if batch[item] else most
                     amount = planned[item][period] = amount if amount >= max(least[item], _DUST) else 0.0
                 for component, per in bill:
@@ -81,7 +82,7 @@ class _Shelf:
 
     def take(self, wanted: float) -> float:
         """Returns what was missing."""
-        dust = _DUST * wanted
+        dust = _ROUNDING * wanted
         while wanted > dust and self._lots:
             taken = min(wanted, self._lots[0][1])
             wanted -= taken
@@ -105,14 +106,14 @@ def _cover(problem: Problem, item: int, need: list[float], quantity: Floats, spa
         wanted += waiting
         missing = wanted + safety - shelf.total()
         for slot in range(latest[period], -1, -1):
-            if missing <= _DUST * (wanted + safety) or slots[slot].window.last < period:
+            if missing <= _ROUNDING * (wanted + safety) or slots[slot].window.last < period:
                 break
             room = most[slot] - planned[slot]
             if shares:
                 room = min(room, _fits(problem, item, spare[:, slot], has_setup=planned[slot] > 0))
             added = max(missing, least - planned[slot])
             if batch:
-                added = math.ceil(added / batch - _DUST) * batch
+                added = math.ceil(added * (1 - _ROUNDING) / batch - _ROUNDING) * batch
                 room = math.floor(room / batch + _DUST) * batch if added > room else room
             added = min(added, room)
             if added > 0 and planned[slot] + added >= least * (1 - _DUST):

@@ -10,7 +10,7 @@ from shelfplan.messages.outputs import Cost
 from shelfplan.planning.problem import Fate, Floats, Lot, Problem, Solution
 
 # Less than this share of a quantity is rounding, not stock or shortage.
-_ROUNDING = 1e-9
+_ROUNDING = 1e-11
 _SOLVER_SLACK = 1e-7
 
 
@@ -29,8 +29,8 @@ class Score(NamedTuple):
     objective: float
 
     def beats(self, other: "Score") -> bool:
-        for mine, theirs, slack in zip(self, other, (1e-6, 1e-6, 0.5, 1e-9), strict=True):
-            if abs(mine - theirs) > slack + _ROUNDING * abs(theirs):
+        for mine, theirs, noise in zip(self, other, (1e-5, 1e-5, 0.5, 1e-5), strict=True):
+            if abs(mine - theirs) > noise + 1e-9 * abs(theirs):
                 return mine < theirs
         return False
 
@@ -83,11 +83,11 @@ def replay(problem: Problem, solution: Solution) -> Replay:
         if np.isfinite(problem.backlog_cost[item]):
             backlog[item] = _backlog(problem.demand[item], shipped[item])
     lost = problem.demand - shipped - np.diff(backlog, axis=1, prepend=0)
-    lost[lost <= _SOLVER_SLACK * np.maximum(1, problem.demand)] = 0
+    lost[lost <= 10 * (_SOLVER_SLACK + _ROUNDING * problem.demand)] = 0
 
     usable_space = problem.space.T @ stock
     overflow = usable_space - problem.room
-    changed = ~np.isclose(quantity, problem.previous, rtol=_ROUNDING, atol=_SOLVER_SLACK)
+    changed = ~np.isclose(quantity, problem.previous, rtol=1e-9, atol=_SOLVER_SLACK)
     cost = _price(problem, quantity, lots, stock, lost, backlog, float(problem.change_cost[changed].sum()))
     penalties = sum(amount for name, amount in cost if name.endswith("_penalty"))
     score = Score(
@@ -149,6 +149,8 @@ def _walk(
         if history.lot.window.first <= history.lot.window.last:
             arriving[history.lot.window.first].append(position)
     may_wait = bool(np.isfinite(problem.backlog_cost[item]))
+    # Solvers are exact to a fixed number of places, which is too coarse for what is used in traces.
+    noise = _SOLVER_SLACK * min([1, *(per for _, per in problem.parents[item])])
     shipped, stock = [], []
     shelf: list[int] = []
     waiting = 0.0
@@ -162,15 +164,15 @@ def _walk(
         for position in shelf:
             history = lots[position]
             taken = min(missing, history.left - history.set_aside)
-            if taken > _ROUNDING * wanted:
+            if taken > noise / 100 + _ROUNDING * wanted:
                 history.picks.append((period, taken))
                 history.left -= taken
                 missing -= taken
-                if history.left <= _ROUNDING * history.lot.quantity:
+                if history.left <= noise / 10 + _ROUNDING * history.lot.quantity:
                     history.left = 0
             closing += history.left
         picked = wanted - missing
-        if picked < consumed[period] - _SOLVER_SLACK * max(1, consumed[period]):
+        if picked < consumed[period] * (1 - 100 * _ROUNDING) - 10 * noise:
             raise ReplayError(
                 f"production on {problem.calendar.starts[period]} needs {consumed[period]:g} of "
                 f"{problem.items[item].item}, but only {picked:g} can be used"

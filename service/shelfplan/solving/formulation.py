@@ -1,20 +1,18 @@
 """The shelf-life MILP, written once for every solver. docs/model.md has it in words and in mathematics."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from enum import IntEnum
 from math import inf, isfinite
 
 import numpy as np
 
-from shelfplan.planning.problem import Fate, Floats, Problem, Solution
+from shelfplan.planning.problem import Fate, Flags, Floats, Problem, Solution
 from shelfplan.planning.replay import Replay
-from shelfplan.solving.linear import ProgramBuilder, Terms, Vector, scaled, value_of
+from shelfplan.solving.linear import Program, ProgramBuilder, Terms, Vector, scaled, value_of
 from shelfplan.solving.ranges import least_supply, most_supply, unavoidable_cost
+from shelfplan.solving.slot_rows import ItemSlots
 from shelfplan.solving.stock_rows import ItemStock
-
-# A batch is coarse if a slot needs fewer than this many, on average.
-_COARSE_BATCHES = 12
-_COVER_SPAN = 4
 
 
 class Goal(IntEnum):
@@ -51,6 +49,7 @@ class Formulation:
         self._start = best.solution.quantity
         self._most = np.maximum(most_supply(problem), self._start)
         self._least = least_supply(problem, self._limit[Goal.SHORTAGE])
+        self._slots: list[ItemSlots] = []
         self._quantity: list[list[Terms]] = []
         self._is_on: list[list[Terms]] = []
         self._unserved: list[list[Terms]] = []
@@ -67,76 +66,25 @@ class Formulation:
             self._builder.row(self._goals[earlier], upper=self._limit[earlier] * (1 + 1e-12))
         offset = unavoidable_cost(problem) if goal is Goal.OBJECTIVE else 0
         self.program = self._builder.minimising(self._goals[goal], offset)
+        self.fine = np.zeros_like(self.program.integer)
+        """The columns that count fine batches, such as single pieces."""
+        self.fine[[q[0][0] for s in self._slots if s.batch and not s.coarse for q in s.quantity if q]] = True
 
     def _charge(self, terms: Terms, price: float) -> None:
         if price:
             self._goals[Goal.OBJECTIVE] += scaled(terms, float(price))
 
     def _add_slots(self, item: int) -> None:
-        """Quantities, in whole batches and within their limits, and what they cost."""
-        problem, builder = self.problem, self._builder
-        batch, least = float(problem.batch[item]), float(problem.least[item])
-        most, start, needed = (a[item].tolist() for a in (self._most, self._start, self._least))
-        typical = max(needed[-1], sum(start)) / max(1, sum(limit > 0 for limit in most))
-        coarse = batch > 0 and typical < _COARSE_BATCHES * batch and max(most) < 1000 * batch
-        has_switch = bool(problem.fixed_cost[item] or least > batch or problem.setup_uses[item].any())
-        quantity: list[Terms] = [[] for _ in most]
-        is_on: list[Terms] = [[] for _ in most]
-        supplied: list[Terms] = []
-        so_far: Terms = []
-        for slot, limit in enumerate(most):
-            if limit > 0:
-                if coarse:
-                    # Counting batches up to a period gives the solver far better branches.
-                    counts = (
-                        round(x / batch)
-                        for x in (sum(most[: slot + 1]), needed[slot], sum(start[: slot + 1]))
-                    )
-                    upper, lower, known = counts
-                    count = builder.variable(upper, min(lower, known), integer=True, start=known)
-                    quantity[slot] = [(count, batch), *scaled(so_far, -1)]
-                    so_far = [(count, batch)]
-                elif batch:
-                    count = builder.variable(
-                        round(limit / batch), integer=True, start=round(start[slot] / batch)
-                    )
-                    quantity[slot] = [(count, batch)]
-                else:
-                    quantity[slot] = [(builder.variable(limit), 1.0)]
-                if not coarse and has_switch and needed[-1]:
-                    total = [(builder.variable(), 1.0)]
-                    builder.row(so_far + quantity[slot] + scaled(total, -1), 0, 0)
-                    so_far = total
-                if has_switch:
-                    is_on[slot] = [(builder.binary(start[slot] > 0), 1.0)]
-                    builder.row(quantity[slot] + scaled(is_on[slot], -limit), upper=0)
-                    if coarse or least > batch:
-                        builder.row(quantity[slot] + scaled(is_on[slot], -least), lower=0)
-                elif coarse:
-                    builder.row(quantity[slot], lower=0)
-                    builder.row(quantity[slot], upper=limit)
-                self._charge(quantity[slot], problem.unit_cost[item])
-                self._charge(is_on[slot], problem.fixed_cost[item])
-            supplied.append(so_far)
-        self._quantity.append(quantity)
-        self._is_on.append(is_on)
-        if has_switch and needed[-1] and self.goal is Goal.OBJECTIVE:
-            self._add_cover_cuts(supplied, is_on, needed)
-
-    def _add_cover_cuts(self, supplied: list[Terms], is_on: list[Terms], needed: list[float]) -> None:
-        """(l,S) inequalities on echelon need: what is needed before the next switched-on slot came earlier."""
-        for first in range(len(needed)):
-            if not is_on[first]:
-                continue
-            earlier = supplied[first - 1] if first else []
-            for last in range(first, min(first + _COVER_SPAN, len(needed))):
-                if needed[last] > (needed[last - 1] if last else 0):
-                    covers = [
-                        term
-                        for slot in range(first, last + 1)
-                        for term in scaled(is_on[slot], needed[last] - (needed[slot - 1] if slot else 0))
-                    ]
-                    self._builder.row(earlier + covers, lower=needed[last] * (1 - 1e-12))
+        ranges = (table[item].tolist() for table in (self._most, self._least, self._start))
+        slots = ItemSlots(self._builder, self.problem, item, *ranges)
+        if self.goal is Goal.OBJECTIVE:
+            slots.add_cover_cuts()
+        for quantity, is_on in zip(slots.quantity, slots.is_on, strict=True):
+            self._charge(quantity, self.problem.unit_cost[item])
+            self._charge(is_on, self.problem.fixed_cost[item])
+        self._slots.append(slots)
+        self._quantity.append(slots.quantity)
+        self._is_on.append(slots.is_on)
 
     def _add_stability(self, item: int) -> None:
         """A published order is kept, or its change is charged and, if it is frozen, counted."""
@@ -219,6 +167,35 @@ class Formulation:
                 overflow = [(self._builder.variable(), 1.0)] if self._limit[Goal.OVERFLOW] > 0 else []
                 self._goals[Goal.OVERFLOW] += overflow
                 self._builder.row(taken + scaled(overflow, -1), upper=limit)
+
+    def holding(self, free: Flags) -> Program:
+        """The program with the starting plan's quantities held, except in the `free` slots."""
+        program = self.program
+        lower, upper = program.lower.copy(), program.upper.copy()
+        row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
+        for item, slots in enumerate(self._slots):
+            for slot in np.flatnonzero(~free[item] & (self._most[item] > 0)).tolist():
+                start = self._start[item, slot]
+                for column, _ in slots.is_on[slot]:
+                    lower[column] = upper[column] = start > 0
+                if slots.coarse:
+                    row = slots.floor_rows[slot]
+                    row_lower[row] = row_upper[row] = start - slots.least * (slots.has_switch and start > 0)
+                else:
+                    column, batch = slots.quantity[slot][0]
+                    lower[column] = upper[column] = round(start / batch) if slots.batch else start
+        return replace(program, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+
+    def breaking_ties(self, objective: float) -> Program:
+        """Of the plans that are no worse, the one that supplies least and latest, and falls short latest."""
+        periods, terms = self.problem.periods, []
+        self._builder.row(self._goals[Goal.OBJECTIVE], upper=objective - self.program.offset + 1e-7)
+        for item, most in enumerate(self._most.max(axis=1).tolist()):
+            for period in range(periods):
+                weight = 1 + (periods - period) / periods
+                terms += scaled(self._quantity[item][period], weight / (most or 1))
+                terms += scaled(self._unserved[item][period], 100 * weight / (most or 1))
+        return self._builder.minimising(terms)
 
     def solution(self, values: Vector) -> Solution:
         values = np.where(self.program.integer, np.round(values), values)

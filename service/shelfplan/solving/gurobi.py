@@ -47,6 +47,8 @@ def run(program: Program, effort: Effort, report: Reporter) -> Report:
         variables = _fill(model, program)
         model.Params.TimeLimit = effort.seconds
         model.Params.MIPGap = effort.gap
+        model.Params.IntFeasTol = 1e-8
+        model.Params.FeasibilityTol = 1e-8
         model.Params.Seed = effort.seed % 2_000_000_000
         model.Params.Threads = effort.threads
         if effort.nodes is not None:
@@ -63,6 +65,8 @@ def run(program: Program, effort: Effort, report: Reporter) -> Report:
                 report(Report("running", None, bound if abs(bound) < GRB.INFINITY else -inf, int(nodes)))
 
         model.optimize(listen)
+        if effort.may_be_infeasible and model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):
+            return Report("stopped")
         if model.Status != GRB.OPTIMAL and model.Status not in _STOPPED:
             return Report("failed", detail=f"Gurobi ended with status {model.Status}")
         values = np.array(model.getAttr("X", variables)) if model.SolCount else None

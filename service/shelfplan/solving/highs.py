@@ -27,6 +27,9 @@ def run(program: Program, effort: Effort, report: Reporter) -> Report:
         "threads": 1,
         "time_limit": float(effort.seconds),
         "mip_rel_gap": float(effort.gap),
+        "mip_feasibility_tolerance": 1e-7,
+        # A restart repeats the root node, which is most of the work on these models.
+        "mip_allow_restart": False,
         "random_seed": effort.seed,
         "mip_heuristic_run_feasibility_jump": False,
         **(_NO_HEURISTICS if effort.trust_start else {}),
@@ -44,6 +47,8 @@ def run(program: Program, effort: Effort, report: Reporter) -> Report:
     status, info = solver.getModelStatus(), solver.getInfo()
     if status == _STATUS.kModelEmpty:
         return Report("optimal", np.zeros(0), program.offset)
+    if effort.may_be_infeasible and status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+        return Report("stopped")
     if status != _STATUS.kOptimal and status not in _STOPPED:
         return Report("failed", detail=f"HiGHS ended with: {solver.modelStatusToString(status)}")
     feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible

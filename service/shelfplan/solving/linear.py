@@ -56,6 +56,10 @@ class ProgramBuilder:
         self._start.append(start)
         return len(self._lower) - 1
 
+    @property
+    def rows(self) -> int:
+        return len(self._row_lower)
+
     def binary(self, start: float = nan) -> int:
         return self.variable(1, integer=True, start=start)
 
@@ -100,6 +104,7 @@ class Effort(NamedTuple):
     nodes: int | None = None
     trust_start: bool = False
     """The start is nearly optimal, so the solver should spend its time on the bound."""
+    may_be_infeasible: bool = False
 
 
 class Report(NamedTuple):

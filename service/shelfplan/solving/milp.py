@@ -1,100 +1,140 @@
-"""Drives the MILP: chooses the solver, takes the goals in turn, and enforces FEFO where it matters."""
+"""Drives the MILP over the whole problem.
 
-from collections.abc import Callable
+Two things make it hard and seldom matter: whole pieces, and first-expired-first-out picking. Both are
+relaxed at first, which keeps the bound valid, and enforced only where the replay shows that they matter.
+"""
 
-from shelfplan.messages.outputs import PlanWarning
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from shelfplan.solving.backends import GiveUp, Solver
 from shelfplan.solving.board import Board
 from shelfplan.solving.formulation import Abandoned, Formulation, Goal
-from shelfplan.solving.linear import Effort, Program, Report, Reporter
-from shelfplan.solving.outcome import SolverUnavailable
-from shelfplan.solving.process import solver_process
-from shelfplan.solving.worker import Backend, CheckJob, SolveJob
+from shelfplan.solving.linear import Effort, Program, Report, Vector
 
-# An earlier goal leaves this share of the remaining time to the later ones.
-_SHARE_KEPT_BACK = 0.6
+# An earlier goal leaves most of the remaining time to the later ones.
+_EARLY_GOAL_SHARE = 0.4
+# Rounding a relaxed solution needs some time too.
+_RELAXED_SHARE = 0.93
+_ROUNDING_NODES = 200
 
 
 class Milp:
     def __init__(self, board: Board) -> None:
-        self._board = board
-        wanted = board.options.solver
-        self.backend: Backend = "highs" if wanted == "highs" else "gurobi"
-        self.reason = "it was asked for" if wanted != "auto" else "the model fits the Gurobi licence at hand"
-        self.licence_fallback = False
-        self.nodes = self.variables = self.constraints = 0
-        self.warnings: list[PlanWarning] = []
-        self._fefo_items: set[int] = set()
+        self.board = board
+        problem = board.problem
+        # Differences in cost below a solver's tolerance would be lost, such as on a milligram.
+        prices = np.concatenate([problem.unit_cost - problem.ending_value, problem.carrying_cost])
+        self.solver = Solver(board.options.solver, 1e-3 / prices[prices > 0].min(initial=1))
+        self.variables = self.constraints = 0
+        self._fefo_items: frozenset[int] = frozenset()
 
-    def prove(self, give_up: Callable[[], bool], nodes: int | None = None, trust_start: bool = False) -> None:
-        """Improves the board's plan and bounds until they meet, `give_up` says so, or `nodes` run out."""
-        board = self._board
-        for goal in Goal:
-            while not board.is_proven(goal) and not give_up():
-                seconds = board.seconds_left * (1 if goal is Goal.OBJECTIVE else 1 - _SHARE_KEPT_BACK)
-                gap = board.options.gap if goal is Goal.OBJECTIVE else 0
-                effort = Effort(max(seconds, 0.01), gap, board.options.seed, 1, nodes, trust_start)
-                if not self._solve_goal(goal, effort, give_up):
-                    break
-
-    def formulate(self, goal: Goal, give_up: Callable[[], bool]) -> Formulation | None:
+    def formulate(self, goal: Goal, give_up: GiveUp) -> Formulation | None:
         try:
-            model = Formulation(self._board.problem, self._board.best, goal, self._fefo_items, give_up)
+            model = Formulation(self.board.problem, self.board.best, goal, self._fefo_items, give_up)
         except Abandoned:
             return None
         self.variables, self.constraints = len(model.program.cost), len(model.program.row_lower)
         return model
 
-    def _solve_goal(self, goal: Goal, effort: Effort, give_up: Callable[[], bool]) -> bool:
-        """Returns whether it is worth solving again, with FEFO enforced on more items."""
-        board, nodes_before = self._board, self.nodes
-        if (model := self.formulate(goal, give_up)) is None:
-            return False
+    def prove(self, goals: Iterable[Goal], give_up: GiveUp, nodes: int | None, good_start: bool) -> None:
+        """Improves the board's plan and bounds until they meet, `give_up` says so, or `nodes` run out."""
+        board = self.board
+        for goal in goals:
+            last = goal is Goal.OBJECTIVE
+            ends_at = time.monotonic() + board.seconds_left * (1 if last else _EARLY_GOAL_SHARE)
+            relaxed = True
+            while not board.is_proven(goal) and not give_up() and (model := self.formulate(goal, give_up)):
+                relaxed &= bool(model.fine.any())
+                seconds = (ends_at - time.monotonic()) * (_RELAXED_SHARE if relaxed else 1)
+                # Half the gap is left for what rounding and picking add.
+                gap = board.options.gap * (0.5 if relaxed else 1) * last
+                effort = Effort(max(seconds, 0.01), gap, board.options.seed, 1, nodes, good_start and last)
+                overdue = ends_at + 0.1 * seconds
+                report = self._solve(
+                    model, relaxed, effort, lambda t=overdue: give_up() or time.monotonic() > t
+                )
+                values = self.settle(model, report.values, give_up)
+                if report.state != "optimal" or board.is_proven(goal):
+                    break
+                if not self._enforce_fefo(model, values):
+                    if not relaxed:
+                        break
+                    relaxed = False
 
-        def take(report: Report) -> None:
-            if report.values is not None:
-                board.offer(model.solution(report.values))
-            board.prove(goal, report.bound)
-            self.nodes = max(self.nodes, nodes_before + report.nodes)
+    def _solve(self, model: Formulation, relaxed: bool, effort: Effort, give_up: GiveUp) -> Report:
+        board, goal = self.board, model.goal
 
-        report = self.run(model.program, effort, take, give_up)
-        take(report)
-        if report.state != "optimal" or report.values is None or board.is_proven(goal):
+        def take(news: Report) -> None:
+            if news.values is not None and _is_whole(model, news.values):
+                board.offer(model.solution(news.values))
+            board.prove(goal, news.bound)
+
+        program = without_pieces(model, model.program) if relaxed else model.program
+        report = self.solver.run(program, effort, take, give_up)
+        board.prove(goal, report.bound)
+        return report
+
+    def settle(self, model: Formulation, values: Vector | None, give_up: GiveUp) -> Vector | None:
+        """Offers a solution, with its pieces made whole. Returns what was offered."""
+        board, program = self.board, model.program
+        if values is None:
+            return None
+        claimed = program.cost @ values + program.offset
+        if _is_whole(model, values):
+            replayed = board.offer(model.solution(values))
+            # Otherwise something may have trickled through a switch that is off within tolerance.
+            if replayed and replayed is board.best and replayed.score[model.goal] <= claimed + 1e-5:
+                return values
+        if claimed > board.best.score[model.goal] - 1e-5 or give_up():
+            return values
+        held = program.integer & ~model.fine
+        rounding = replace(
+            program,
+            lower=np.where(held, np.round(values), program.lower),
+            upper=np.where(held, np.round(values), program.upper),
+            start=np.full_like(values, np.nan),
+        )
+        effort = Effort(
+            max(board.seconds_left, 0.01), 0, board.options.seed, 1, _ROUNDING_NODES, may_be_infeasible=True
+        )
+        whole = self.solver.run(rounding, effort, lambda _: None, give_up).values
+        if whole is None:
+            return values
+        board.offer(model.solution(whole))
+        return whole
+
+    def _enforce_fefo(self, model: Formulation, values: Vector | None) -> bool:
+        """Returns whether there are new items whose picking the model must follow."""
+        if (
+            values is None
+            or self.board.problem.plant.policy.picking == "free"
+            or not _is_whole(model, values)
+        ):
             return False
-        replayed = board.offer(model.solution(report.values))
-        if replayed is None or board.problem.plant.policy.picking == "free":
-            return False
-        strayed = model.items_picked_otherwise(report.values, replayed) - self._fefo_items
+        replayed = self.board.offer(model.solution(values))
+        strayed = model.items_picked_otherwise(values, replayed) - self._fefo_items if replayed else set()
         self._fefo_items |= strayed
         return bool(strayed)
 
-    def run(self, program: Program, effort: Effort, on_news: Reporter, give_up: Callable[[], bool]) -> Report:
-        return self._perform(lambda: SolveJob(self.backend, program, effort), on_news, give_up)
-
-    def check_licence(self, give_up: Callable[[], bool]) -> None:
-        """Settles which solver has the job, for a plant that is planned without solving the whole model."""
-        if self.backend == "gurobi":
-            self._perform(lambda: CheckJob(self.backend, self.variables, self.constraints), print, give_up)
-
-    def _perform(
-        self, job: Callable[[], SolveJob | CheckJob], on_news: Reporter, give_up: Callable[[], bool]
-    ) -> Report:
-        with solver_process() as process:
-            report = process.perform(job(), on_news, give_up)
-        auto = self._board.options.solver == "auto"
-        if report.state == "failed":
-            message = f"The solver {self.backend} failed: {report.detail}. The plan is valid, but may not be the best."
-            self.warnings = [PlanWarning(code="solver_failed", message=message)]
-        if report.state == "refused" and not auto:
-            raise SolverUnavailable(
-                f"Gurobi cannot solve this model of {self.variables:,} variables and {self.constraints:,} "
-                f"constraints: {report.detail}. Use the solver highs or auto, or a full Gurobi licence."
+    def break_ties(self, give_up: GiveUp) -> None:
+        """Where something costs nothing, a solver may return any amount of it at any time."""
+        board = self.board
+        if (board.problem.carrying_cost == 0).any() and (model := self.formulate(Goal.OBJECTIVE, give_up)):
+            effort = Effort(
+                max(board.seconds_left, 0.01), 1e-4, board.options.seed, 1, 20, may_be_infeasible=True
             )
-        if report.state in ("refused", "failed") and auto and self.backend == "gurobi":
-            self.backend, self.reason, self.licence_fallback = (
-                "highs",
-                report.detail,
-                report.state == "refused",
-            )
-            self.warnings = []
-            return self._perform(job, on_news, give_up)
-        return report
+            program = model.breaking_ties(board.best.score.objective)
+            if (values := self.solver.run(program, effort, lambda _: None, give_up).values) is not None:
+                board.offer(model.solution(values), wins_ties=True)
+
+
+def without_pieces(model: Formulation, program: Program) -> Program:
+    return replace(program, integer=program.integer & ~model.fine)
+
+
+def _is_whole(model: Formulation, values: Vector) -> bool:
+    return bool(np.allclose(values[model.fine], np.round(values[model.fine]), rtol=0, atol=1e-6))

@@ -1,11 +1,15 @@
 """How little and how much of each item a best plan can supply. Both tighten the models."""
 
+from fractions import Fraction
+from math import gcd, lcm
+
 import numpy as np
 
 from shelfplan.planning.problem import Fate, Floats, Problem
 from shelfplan.planning.requirements import draw_down
 
 _ROUNDING = 1e-7
+_MOST_BATCHES_TO_MEET = 1000
 
 
 def slot_windows(problem: Problem) -> tuple[np.typing.NDArray[np.int64], ...]:
@@ -126,7 +130,9 @@ def _salvage(problem: Problem, *windows: np.typing.NDArray[np.int64]) -> Floats:
             kept = problem.carrying_cost[item] * (last[item] - first[item] + 1) + prices[item, fate[item]]
             # With parents, the product may only be a step on the way to using the components up.
             pays = (saved > kept) | bool(problem.parents[item])
-            salvage[item] = pays * max(unwanted[component] / per for component, per in bill)
+            salvage[item] = pays * sum(unwanted[component] / per for component, per in bill)
+            if (saved > kept).any():
+                salvage[item] += (saved > kept) * _until_batches_meet(problem, item)
             burden[item] = np.maximum(burden[item], saved)
         rounding = periods * (problem.least[item] + problem.safety_stock[item])
         unwanted[item] = (
@@ -134,3 +140,14 @@ def _salvage(problem: Problem, *windows: np.typing.NDArray[np.int64]) -> Floats:
         )
         unwanted[item] += rounding + salvage[item].max()
     return salvage
+
+
+def _until_batches_meet(problem: Problem, item: int) -> float:
+    """The smallest run that takes whole batches of every component, and so leaves no rest of any."""
+    sizes = [problem.batch[item], *(problem.batch[c] / per for c, per in problem.components[item])]
+    steps = [Fraction(size).limit_denominator(10**6) for size in sizes if size > 0]
+    if not any(steps):
+        return 0
+    common = Fraction(lcm(*(step.numerator for step in steps)), gcd(*(step.denominator for step in steps)))
+    # Beyond this a limit no longer keeps a closed run closed at a solver's tolerances.
+    return float(min(common, _MOST_BATCHES_TO_MEET * max(steps)))
