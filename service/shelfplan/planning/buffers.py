@@ -10,7 +10,7 @@ from shelfplan.planning.requirements import draw_down, gross_requirements, lates
 def _risks_expiry(problem: Problem) -> Flags:
     """Safety stock is the planner's word that an item's demand is uncertain."""
     perishable = np.array([item.shelf_life is not None for item in problem.items])
-    return perishable & (problem.safety_stock > 0) & (problem.plant.policy.expiry_risk > 0)
+    return np.asarray(perishable & (problem.safety_stock > 0) & (problem.plant.policy.expiry_risk > 0))
 
 
 def ageing_costs(problem: Problem) -> Floats:

@@ -28,7 +28,7 @@ def cut_to_fit(problem: Problem, quantity: Floats) -> Floats:
     shelves = [_Shelf(problem, item) for item in range(len(planned))]
     demand, waits = problem.demand.tolist(), np.isfinite(problem.backlog_cost).tolist()
     batch, least = problem.batch.tolist(), problem.least.tolist()
-    shares = (problem.uses + problem.setup_uses).any(axis=1).tolist()
+    shares = ((problem.uses + problem.setup_uses).sum(axis=1) > 0).tolist()
     waiting = [0.0] * len(planned)
     for period in range(problem.periods):
         spare = problem.capacity[:, period].copy()

@@ -13,7 +13,7 @@ import numpy as np
 from shelfplan.solving.backends import GiveUp, Solver
 from shelfplan.solving.board import Board
 from shelfplan.solving.formulation import Abandoned, Formulation, Goal
-from shelfplan.solving.linear import Effort, Program, Report, Vector
+from shelfplan.solving.linear import Effort, Report, Vector
 
 # An earlier goal leaves most of the remaining time to the later ones.
 _EARLY_GOAL_SHARE = 0.4
@@ -54,9 +54,7 @@ class Milp:
                 gap = board.options.gap * (0.5 if relaxed else 1) * last
                 effort = Effort(max(seconds, 0.01), gap, board.options.seed, 1, nodes, good_start and last)
                 overdue = ends_at + 0.1 * seconds
-                report = self._solve(
-                    model, relaxed, effort, lambda t=overdue: give_up() or time.monotonic() > t
-                )
+                report = self._solve(model, relaxed, effort, _or_after(give_up, overdue))
                 values = self.settle(model, report.values, give_up)
                 if report.state != "optimal" or board.is_proven(goal):
                     break
@@ -73,7 +71,7 @@ class Milp:
                 board.offer(model.solution(news.values))
             board.prove(goal, news.bound)
 
-        program = without_pieces(model, model.program) if relaxed else model.program
+        program = replace(model.program, integer=model.program.integer & ~(model.fine & relaxed))
         report = self.solver.run(program, effort, take, give_up)
         board.prove(goal, report.bound)
         return report
@@ -132,8 +130,8 @@ class Milp:
                 board.offer(model.solution(values), wins_ties=True)
 
 
-def without_pieces(model: Formulation, program: Program) -> Program:
-    return replace(program, integer=program.integer & ~model.fine)
+def _or_after(give_up: GiveUp, moment: float) -> GiveUp:
+    return lambda: give_up() or time.monotonic() > moment
 
 
 def _is_whole(model: Formulation, values: Vector) -> bool:

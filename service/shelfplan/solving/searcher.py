@@ -17,7 +17,7 @@ class Searcher:
     def __init__(self, board: Board, landscape: Landscape, lane: int) -> None:
         self._board, self._landscape = board, landscape
         self._chain = Chain(landscape, board.options.seed * 64 + lane)
-        self._moves = _FIRST_SWEEPS * landscape.moves_a_sweep
+        self._moves = max(_FIRST_SWEEPS * landscape.moves_a_sweep, 1000)
         self._moves_a_second = 1e6
         self._rounds = 0
         self._strict = False

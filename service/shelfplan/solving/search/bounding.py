@@ -39,7 +39,7 @@ def lagrangian_bound(
     prices, slopes, direction, spread = *(np.zeros_like(stride) for _ in range(3)), np.ones_like(stride)
     began, bound = time.monotonic(), -inf
     for step in range(steps):
-        value = evaluate(landscape.exact, relaxed, prices, slopes, best.shortage, best.overflow)
+        value = evaluate(landscape.exact, relaxed, prices, slopes, float(best.shortage), float(best.overflow))
         if not isfinite(value):
             break
         bound = max(bound, value)

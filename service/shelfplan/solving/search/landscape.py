@@ -52,4 +52,4 @@ class Landscape:
         lot_sizing = np.where(
             problem.fixed_cost > 0, problem.fixed_cost, problem.carrying_cost * use + wasted_rest
         )
-        return lot_sizing + problem.carrying_cost * rest
+        return np.asarray(lot_sizing + problem.carrying_cost * rest)

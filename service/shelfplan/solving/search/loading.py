@@ -40,7 +40,7 @@ def load_kernels(may_compile: bool, compiling: threading.Event | None = None) ->
             def on_end(self, news: Any) -> None:
                 pass
 
-        with event.install_listener("numba:compile", Watch()):  # type: ignore[no-untyped-call]
+        with event.install_listener("numba:compile", Watch()):
             _call_each_kernel()
         loaded.set()
         return time.monotonic() - began[0] if began else 0

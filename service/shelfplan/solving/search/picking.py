@@ -1,4 +1,4 @@
-"""What free picking saves: surplus is best left in the oldest lots that can spare it, as it then goes soonest."""
+"""What free picking saves: surplus goes soonest if it is left in the oldest lots that can spare it."""
 
 import math
 

@@ -71,5 +71,5 @@ def empty_state(tables: Tables, seed: int) -> State:
         counts=np.zeros(2, np.int64),
         scratch=np.zeros((4, 3 * periods)),
         set_aside=np.zeros(len(tables.grades)),
-        random=np.random.SeedSequence(seed).generate_state(1, np.uint64),
+        random=np.random.SeedSequence(seed).generate_state(1, np.uint64).astype(np.uint64),
     )

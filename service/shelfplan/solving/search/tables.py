@@ -21,7 +21,8 @@ def _record(floats: str, ints: str) -> np.dtype[Any]:
 
 # A pair `x_from`, `x_to` is a range of rows in another table.
 _ITEM = _record(
-    "batch least unit_cost fixed_cost holding_cost safety_stock safety_cost shortage_cost backlog_cost serves ending_value",
+    "batch least unit_cost fixed_cost holding_cost safety_stock safety_cost "
+    "shortage_cost backlog_cost serves ending_value",
     "made derived anchored has_frozen in_order picks_freely lots_from lots_to grades_from grades_to "
     "components_from components_to parents_from parents_to limits_from limits_to",
 )
