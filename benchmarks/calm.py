@@ -16,6 +16,7 @@ from shelfplan.engine import PlanRequest, PlanResult, make_plan
 from shelfplan.files.folder import read_inputs
 from shelfplan.messages import Forecast, Inventory, Plan, Plant, SolveOptions
 from shelfplan.messages.inputs import Receipt, StockLot
+from shelfplan.solving.solve import warm_up
 
 NEAR = timedelta(weeks=4)
 
@@ -95,6 +96,7 @@ def with_noise(forecast: Forecast, noise: float, dice: random.Random) -> Forecas
 def roll(
     plant: Plant, forecast: Forecast, inventory: Inventory, periods: int, noise: float, options: SolveOptions
 ) -> Iterator[Roll]:
+    warm_up()
     dice = random.Random(options.seed)
     result = make_plan(PlanRequest(plant, forecast, inventory), options)
     for sequence in range(2, periods + 2):

@@ -56,6 +56,12 @@ def test_what_shaped_an_order(fields, demand, expected):
     assert [(o.due_on.day, o.quantity, {cause.code for cause in o.causes}) for o in orders] == expected
 
 
+def test_demand_that_is_served_lasts_to_the_end_of_its_period():
+    (order,) = Site({14: 10}, period="week", horizon=2).plan().orders
+    assert [(served.first_on, served.last_on) for served in order.demand] == [(jan(12), jan(18))]
+    assert "of P on 2026-01-12, which serves demand for P from 2026-01-12 to 2026-01-18." in order.reason
+
+
 def test_a_full_freezer_splits_an_order():
     site = Site(
         {8: 10, 9: 10, 10: 10},
@@ -74,6 +80,7 @@ def test_an_order_carries_what_the_erp_needs_and_avoids_closed_days():
     (order,) = Site({12: 60}, materials=[bought], suppliers=[mill], currency="EUR").plan().orders
     assert (order.order_on, order.cost, codes(order)) == (jan(9), 300, {("supplier_calendar", "Mill")})
     assert (order.supplier, order.purchase_quantity, order.purchase_unit) == ("Mill", 2.4, "sack")
+    assert "It is placed early" in order.reason
     assert (order.purchase_price, order.currency) == (137.5, "USD")
 
 

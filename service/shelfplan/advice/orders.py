@@ -20,6 +20,7 @@ class OrderWriter:
         self._problem, self._replay, self._pegs, self._late_items = problem, replay, pegs, late_items
         self._names = [item.item for item in problem.items]
         self._days = [start.isoformat() for start in problem.calendar.starts]
+        self._last_days = [end.isoformat() for end in problem.calendar.ends]
         self._suppliers = {supplier.name: supplier for supplier in problem.plant.suppliers}
         self._causes: dict[tuple[str, str | None, float | None], Cause] = {}
 
@@ -79,7 +80,7 @@ class OrderWriter:
                     {
                         "item": names[end],
                         "first_on": starts[first],
-                        "last_on": starts[last],
+                        "last_on": self._problem.calendar.ends[last],
                         "quantity": tidy(part, quantity),
                     }
                     for end, first, last, part in peg.demand
@@ -97,7 +98,9 @@ class OrderWriter:
         if not peg.uses:
             return "No production or demand within the horizon draws on it."
         runs = [use for use in peg.uses if use[0] != i]
-        when = days(self._days[peg.uses[0][1]], self._days[peg.uses[-1][1]])
+        # A run has one date, but demand lasts to its period's end.
+        last_days = self._days if len(runs) == len(peg.uses) else self._last_days
+        when = days(self._days[peg.uses[0][1]], last_days[peg.uses[-1][1]])
         if not runs:
             return f"For its own demand {when}."
         made = listed(sorted({self._names[taker] for taker, _, _ in runs}))
@@ -105,5 +108,6 @@ class OrderWriter:
         if behind := [served for served in peg.demand if served[0] != i]:
             ends = listed(sorted(self._names[served[0]] for served in behind))
             first, last = min(served[1] for served in behind), max(served[2] for served in behind)
-            return f"{purpose}, which serves demand for {ends} {days(self._days[first], self._days[last])}."
+            span = days(self._days[first], self._last_days[last])
+            return f"{purpose}, which serves demand for {ends} {span}."
         return f"{purpose}, which goes into stock."

@@ -96,7 +96,7 @@ class Shaper:
         elif held := self._held(slot):
             yield held
         elif following:
-            text = "Part of it is carried over, so that later orders can be smaller."
+            text = "It brings stock in ahead of need, in place of a larger order later."
             yield Influence("carried_over", self._item.item, None, text)
 
     def _reach(
@@ -148,7 +148,8 @@ class Shaper:
             calendar.starts[slot],
             before(calendar.starts[slot], item.lead_time),
         ):
-            text = f"Its dates are brought forward to days on which {supplier} is open."
+            moved = "placed" if dates.window.arrives_on == calendar.starts[slot] else "delivered"
+            text = f"It is {moved} early, on a day on which {supplier} is open."
             yield Influence("supplier_calendar", supplier, None, text)
         if self._problem.frozen[self._index, slot] and not self._is_as_published(slot):
             was = tidy(float(self._problem.previous[self._index, slot]))

@@ -8,8 +8,9 @@ from shelfplan.messages.fields import after
 from shelfplan.planning.problem import Commitments, Fate, Floats, Problem
 from shelfplan.planning.requirements import draw_down, gross_requirements
 
-# Nobody has acted on an order that is far off, so its protection halves every so many periods.
-_HALF_LIFE = 4
+# Buyers look at the next few orders. Nobody has acted on one that is further off, so its protection fades.
+_PERIODS_IN_VIEW = 4
+_HALF_LIFE = 3
 _SURPLUS_SHARE = 0.05
 
 
@@ -30,8 +31,8 @@ def anchored(problem: Problem, commitments: Commitments) -> Problem:
     mean_order = previous.sum(axis=1) / np.maximum(1, np.count_nonzero(previous, axis=1))
     size = np.where(previous > 0, previous, mean_order[:, None])
     order_cost = size * problem.unit_cost[:, None] + problem.fixed_cost[:, None]
-    periods_until_placed = np.maximum(0, np.cumsum(problem.most > 0, axis=1) - 1)
-    change_cost = keepable * policy.change_threshold * order_cost * 0.5 ** (periods_until_placed / _HALF_LIFE)
+    periods_out_of_view = np.maximum(0, np.cumsum(problem.most > 0, axis=1) - _PERIODS_IN_VIEW)
+    change_cost = keepable * policy.change_threshold * order_cost * 0.5 ** (periods_out_of_view / _HALF_LIFE)
     if policy.ending_stock == "value":
         _release_surplus(problem, previous, change_cost)
 
