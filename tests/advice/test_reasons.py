@@ -3,6 +3,7 @@
 import pytest
 
 from shelfplan.advice.figures import tidy
+from shelfplan.messages import SolveOptions
 from tests.advice.sites import Site, codes, jan, lot, material, product, receipt, terms
 
 
@@ -281,7 +282,9 @@ def test_backlog_says_whether_a_limit_or_the_cost_made_it_wait():
 
 def test_a_cause_is_found_through_a_very_deep_bill():
     levels = [product(f"P{n or ''}", bom={f"P{n + 1}" if n < 1100 else "M": 1}) for n in range(1101)]
-    (shortage,) = Site({5: 10}, levels, horizon=1).plan().shortages
+    # Nothing can be made, so the first plan that is tried is the only one.
+    briefly = SolveOptions(solver="highs", time_limit=0.5)
+    (shortage,) = Site({5: 10}, levels, horizon=1).plan(options=briefly).shortages
     assert {("material", "M"), ("lead_time", "M")} <= codes(shortage)
     assert shortage.earliest_on == jan(6)
 

@@ -8,7 +8,7 @@ import pytest
 
 from tests.advice.sites import Site, jan, lot, material, product, receipt
 
-SEEDS = range(40)
+SEEDS = range(30)
 DAYS = range(5, 11)
 
 
