@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from shelfplan.messages import SolveOptions
 
 app = typer.Typer()
-_solve_options, _solving, _writing = solve_options, solving, writing
 
 
 @app.command()

@@ -32,6 +32,7 @@ _EARLY_GOALS = (Goal.OVERFLOW, Goal.SHORTAGE, Goal.THAWED)
 _BEFORE_LOADING, _BEFORE_COMPILING = 0.7, 3
 # The least time left in which compiling, and starting a MILP solver, are worth it
 _WORTH_COMPILING, _WORTH_A_MILP = 30, 2
+_TRIAL_SHARE = 0.15
 # Rough costs, in seconds an item and period
 _FORMULATING, _BOUND_STEP = 7e-5, 1e-6
 # What one unit of `work_limit` buys, and how many it takes to bring in the MILP
@@ -162,7 +163,7 @@ class Lanes:
         return Searcher(self._board, self._landscape, lane)
 
     def _search(self, lane: int, ends_by: float) -> None:
-        """In the first lane the MILP refines between rounds, for longer the more it gains against the search."""
+        """In the first lane the MILP refines between rounds, for longer while it outdoes the search."""
         board, searcher, refiner = self._board, self._searcher(lane), Refiner(self.milp)
         refines = lane == 0 and self._size <= (_SMALL if board.problem.is_replan else _MEDIUM)
         refines &= self._size <= TINY or board.seconds_left > _WORTH_A_MILP
@@ -190,6 +191,8 @@ class Lanes:
         board = self._board
         if self._size <= TINY:
             return
+        if board.options.solver == "gurobi":
+            self._choose_solver()
         if not all(map(board.is_proven, _EARLY_GOALS)):
             self._climb(1, None)
             self._choose_solver()
@@ -201,14 +204,26 @@ class Lanes:
         steps = np.clip(0.3 * seconds / (_BOUND_STEP * board.problem.most.size), 100, 1500)
         self._climb(int(steps), time.monotonic() + seconds)
         self._choose_solver()
+        # Size is a poor guide: with few setups and batches, even a big model may be solved at once.
+        trial = _TRIAL_SHARE * board.seconds_left
+        if (
+            self._size <= _MEDIUM
+            and trial > 0.5
+            and not board.problem.is_replan
+            and not self._suits_whole_milp()
+        ):
+            ends_at = time.monotonic() + trial
+            self._whole_milp(lambda: board.is_over() or time.monotonic() > ends_at)
 
     def _climb(self, steps: int, deadline: float | None) -> None:
         board = self._board
         if self._landscape and not board.is_over():
-            from shelfplan.solving.search.bounding import lagrangian_bound
+            from shelfplan.solving.search.bounding import lagrangian_bounds
 
-            bound = lagrangian_bound(self._landscape, board.best.score, steps, deadline, board.must_end)
-            board.prove(Goal.OBJECTIVE, bound)
+            for bound in lagrangian_bounds(self._landscape, board.best.score, steps, deadline):
+                board.prove(Goal.OBJECTIVE, bound)
+                if board.is_over():
+                    break
 
     def _choose_solver(self) -> None:
         """Builds the whole model if there is time, and finds out whether Gurobi's licence takes it."""

@@ -1,7 +1,7 @@
 """Climbs towards the prices that give the best Lagrangian bound."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from math import inf, isfinite
 
 import numpy as np
@@ -26,10 +26,10 @@ _FIRST_STEP, _LAST_STEP = 0.2, 0.002
 _STEEPEST = 10
 
 
-def lagrangian_bound(
-    landscape: Landscape, best: Score, steps: int, deadline: float | None, give_up: Callable[[], bool]
-) -> float:
-    """A bound on the objective of every plan with no more overflow and shortage than `best`."""
+def lagrangian_bounds(
+    landscape: Landscape, best: Score, steps: int, deadline: float | None
+) -> Iterator[float]:
+    """Bounds on the objective of every plan with no more overflow and shortage than `best`, one a step."""
     problem = landscape.problem
     # Finer cells give a tighter bound, which only a long climb can reach.
     relaxed = _relaxed(
@@ -37,16 +37,16 @@ def lagrangian_bound(
     )
     stride, usual_slope, ceiling = _scales(landscape)
     prices, slopes, direction, spread = *(np.zeros_like(stride) for _ in range(3)), np.ones_like(stride)
-    began, bound = time.monotonic(), -inf
+    began, unavoidable = time.monotonic(), unavoidable_cost(problem)
     for step in range(steps):
         value = evaluate(landscape.exact, relaxed, prices, slopes, float(best.shortage), float(best.overflow))
         if not isfinite(value):
             break
-        bound = max(bound, value)
+        yield value + unavoidable
         progress = step / steps
         if deadline is not None:
             progress = max(progress, (time.monotonic() - began) / max(deadline - began, 1e-3))
-        if progress >= 1 or give_up():
+        if progress >= 1:
             break
         # Adam's update: subgradients jump from one lot-sizing to another, and their mean is what counts.
         slope = np.clip(slopes / usual_slope, -_STEEPEST, _STEEPEST)
@@ -55,7 +55,6 @@ def lagrangian_bound(
         length = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** progress
         prices += length * stride * direction / (np.sqrt(spread) + 0.01)
         np.clip(prices, 0, ceiling, out=prices)
-    return bound + unavoidable_cost(problem)
 
 
 def _scales(landscape: Landscape) -> tuple[Floats, Floats, Floats]:

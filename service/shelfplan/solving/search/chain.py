@@ -15,6 +15,7 @@ from shelfplan.solving.search.landscape import Landscape
 from shelfplan.solving.search.state import (
     BREACH,
     COVER,
+    DIP,
     FLOOR,
     MONEY,
     NEED,
@@ -120,6 +121,9 @@ class Chain:
         tables, cells = self._landscape.tables, self._state.cells
         count, periods = quantity.shape
         cells[FLOOR, :count] = quantity
+        if (floors := tables.items["safety_stock"][:, None]).any():
+            self.price(quantity)
+            cells[DIP, :count] = self._state.stock < floors * (1 - 1e-9)
         cells[COVER] = 1
         items, slots = np.nonzero(quantity)
         cells[COVER, items, tables.slots["first"][items, slots]] = 0

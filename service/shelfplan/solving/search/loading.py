@@ -47,7 +47,7 @@ def load_kernels(may_compile: bool, compiling: threading.Event | None = None) ->
 
 
 def _call_each_kernel() -> None:
-    from shelfplan.solving.search.bounding import lagrangian_bound
+    from shelfplan.solving.search.bounding import lagrangian_bounds
     from shelfplan.solving.search.chain import Chain
     from shelfplan.solving.search.landscape import Landscape
 
@@ -59,4 +59,4 @@ def _call_each_kernel() -> None:
     problem = build_problem(plant, forecast, Inventory.model_validate(site | {"as_of": moment}))
     landscape = Landscape(problem)
     Chain(landscape, 0).price(problem.demand)
-    lagrangian_bound(landscape, Score(0, 0, 0, 0), 1, None, lambda: False)
+    next(lagrangian_bounds(landscape, Score(0, 0, 0, 0), 1, None))

@@ -4,7 +4,7 @@ import math
 
 from shelfplan.solving.search.compiled import part
 from shelfplan.solving.search.pricing import DUST
-from shelfplan.solving.search.state import COVER, NEED, USAGE, State
+from shelfplan.solving.search.state import COVER, DIP, NEED, USAGE, State
 from shelfplan.solving.search.tables import Tables
 from shelfplan.solving.search.trial import chance, pick, set_floor, touch, write
 
@@ -13,7 +13,9 @@ from shelfplan.solving.search.trial import chance, pick, set_floor, touch, write
 def propose(tables: Tables, state: State, i: int, t: int) -> None:
     item, periods = tables.items[i], tables.slots.shape[1]
     kind = chance(state)
-    if item["derived"] and kind < (0.5 if item["made"] else 0.7):
+    if item["derived"] and item["safety_stock"] > 0 and chance(state) < 0.3:
+        _dip(tables, state, i, t)
+    elif item["derived"] and kind < (0.5 if item["made"] else 0.7):
         _recover(tables, state, i, t)
     elif item["derived"] and kind < (0.65 if item["made"] else 0.85):
         _release_floor(tables, state, i, t)
@@ -34,6 +36,17 @@ def _recover(tables: Tables, state: State, i: int, t: int) -> None:
         write(state, COVER, i, flipped, 1 - state.cells[COVER, i, flipped])
         touch(state, i, flipped, flipped)
         set_floor(tables, state, i, flipped, 0.0)
+
+
+@part
+def _dip(tables: Tables, state: State, i: int, t: int) -> None:
+    """Allows or forbids a fall below safety stock, and lets the orders before it follow need."""
+    mark, last = 1 - state.cells[DIP, i, t], min(t + pick(state, 0, 2), tables.slots.shape[1] - 1)
+    for period in range(t, last + 1):
+        write(state, DIP, i, period, mark)
+    touch(state, i, t, last)
+    for s in range(max(0, t - pick(state, 0, 4)), t + 1):
+        set_floor(tables, state, i, s, 0.0)
 
 
 @part

@@ -8,6 +8,7 @@ from shelfplan.solving.search.state import (
     BREACH,
     CARRIED,
     COVER,
+    DIP,
     END_SLOT,
     FIRST,
     FIRST_SLOT,
@@ -103,11 +104,12 @@ def _walk(tables: Tables, state: State, i: int, mode: int, whole: bool) -> bool:
         need = state.cells[NEED, i, t]
         wanted = need + slots[t]["demand"] + waiting
         dust = DUST + 1e-11 * wanted
-        missing = wanted + safety - on_hand - arrived
+        aim = safety * (1 - state.cells[DIP, i, t])
+        missing = wanted + aim - on_hand - arrived
         # Frozen orders are added to only when nothing else will do.
         for thaw in range(1 + item["has_frozen"] if mode == _DERIVE and missing > dust else 0):
             s = slots[t]["latest"]
-            while s >= 0 and missing > dust + thaw * safety and slots[s]["last"] >= t:
+            while s >= 0 and missing > dust + thaw * aim and slots[s]["last"] >= t:
                 if slots[s]["frozen"] == thaw and slots[s]["most"] > 0:
                     if s < arriving and not whole:
                         return True
@@ -179,6 +181,7 @@ def _top_up(tables: Tables, state: State, i: int, s: int, t: int, missing: float
     later = t + 1
     while later <= slots[s]["last"] and state.cells[COVER, i, later] > 0:
         running += state.cells[NEED, i, later] + slots[later]["demand"] - slots[later]["given"]
+        running += item["safety_stock"] * (state.cells[DIP, i, later - 1] - state.cells[DIP, i, later])
         if slots[slots[later]["latest"]]["first"] == later:
             running -= state.cells[FLOOR, i, slots[later]["latest"]]
         wanted = max(wanted, running)

@@ -3,6 +3,7 @@
 An end product's quantities are its `floor`s. Every other item is derived: it has at least its floors,
 and buys or makes more whenever its stock would run out. `cover` marks a period that such a top-up in
 the period before also provides for. So a move on a product carries down the whole bill by itself.
+`dip` marks a period in which the item may fall below its safety stock without a top-up.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from shelfplan.planning.problem import Floats, Ints
 from shelfplan.solving.search.tables import Tables
 
 # Layers of `State.cells`
-FLOOR, COVER, NEED, USAGE = range(4)
+FLOOR, COVER, NEED, USAGE, DIP = range(5)
 # Columns of `State.ledger`. BREACH is missing components, in units of the demand that they could serve.
 MONEY, SHORTAGE, THAWED, BREACH, CARRIED = range(5)
 # Columns of `State.span`
@@ -55,7 +56,7 @@ def empty_state(tables: Tables, seed: int) -> State:
     count, periods = tables.slots.shape
     log_size = (len(tables.links) + 4 * count + 8) * periods
     return State(
-        cells=np.zeros((4, max(count, len(tables.limits)), periods)),
+        cells=np.zeros((5, max(count, len(tables.limits)), periods)),
         quantity=np.zeros((count, periods)),
         stock=np.zeros((count, periods)),
         ledger=np.zeros((count, periods, 5)),
