@@ -68,6 +68,14 @@ def test_the_planner_saves_what_larger_orders_save():
     assert (comparison.savings[0].waste_value, comparison.forecast_error) == (None, 0)
 
 
+def test_under_expiry_risk_a_small_dip_below_safety_stock_is_not_worth_a_wasted_pack():
+    milk = MILK | {"shelf_life": "P1D", "lead_time": None, "batch_size": 10, "safety_stock": 5}
+    plant = plant_of(materials=[milk], policy={"expiry_risk": 0.25})
+    ours, aware, _ = compare(plant, history_of(plant, milk=[6] * 9), OPTIONS, stock=stock_on(7)).policies
+    # One pack a day leaves 4, which is 1 short of the safety stock. MRP opens a second for that.
+    assert (ours.waste_quantity, aware.waste_quantity, ours.fill_rate) == (2 * 4, 2 * 14, 1)
+
+
 def test_only_mrp_that_ignores_expiry_counts_on_a_lot_that_will_be_gone():
     plant = plant_of(materials=[MILK])
     stock = stock_on(7, {"item": "milk", "lot": "A", "quantity": 50, "expires_on": day(8)})
