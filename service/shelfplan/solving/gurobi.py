@@ -47,8 +47,9 @@ def run(program: Program, effort: Effort, report: Reporter) -> Report:
         variables = _fill(model, program)
         model.Params.TimeLimit = effort.seconds
         model.Params.MIPGap = effort.gap
-        model.Params.IntFeasTol = 1e-8
-        model.Params.FeasibilityTol = 1e-8
+        if effort.tuned:
+            # By default a millionth of a run can pass through a setup that is off.
+            model.Params.IntFeasTol = model.Params.FeasibilityTol = 1e-8
         model.Params.Seed = effort.seed % 2_000_000_000
         model.Params.Threads = effort.threads
         if effort.nodes is not None:

@@ -11,6 +11,12 @@ from shelfplan.solving.linear import Effort, Program, Report, Reporter
 _REPORT_EVERY = 0.1
 _STATUS = highspy.HighsModelStatus
 _STOPPED = (_STATUS.kTimeLimit, _STATUS.kSolutionLimit, _STATUS.kIterationLimit, _STATUS.kInterrupt)
+_TUNING = {
+    "mip_feasibility_tolerance": 1e-7,
+    # A restart repeats the root node, which is most of the work on these models.
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 _NO_HEURISTICS = {
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_rins": False,
@@ -27,11 +33,8 @@ def run(program: Program, effort: Effort, report: Reporter) -> Report:
         "threads": 1,
         "time_limit": float(effort.seconds),
         "mip_rel_gap": float(effort.gap),
-        "mip_feasibility_tolerance": 1e-7,
-        # A restart repeats the root node, which is most of the work on these models.
-        "mip_allow_restart": False,
         "random_seed": effort.seed,
-        "mip_heuristic_run_feasibility_jump": False,
+        **(_TUNING if effort.tuned else {}),
         **(_NO_HEURISTICS if effort.trust_start else {}),
         **({} if effort.nodes is None else {"mip_max_nodes": effort.nodes}),
     }

@@ -104,7 +104,7 @@ class Lanes:
     def _in_turn(self) -> None:
         board = self._board
         if self._size <= TINY:
-            self._whole_milp(board.is_over, nodes=100)
+            self._try_whole_milp(0.3 * board.seconds_left, nodes=100)
         self._prepare_search(lambda _: board.is_over())
         if searcher := self._searcher(0):
             searcher.round(board.deadline, board.is_over)
@@ -206,14 +206,9 @@ class Lanes:
         self._choose_solver()
         # Size is a poor guide: with few setups and batches, even a big model may be solved at once.
         trial = _TRIAL_SHARE * board.seconds_left
-        if (
-            self._size <= _MEDIUM
-            and trial > 0.5
-            and not board.problem.is_replan
-            and not self._suits_whole_milp()
-        ):
-            ends_at = time.monotonic() + trial
-            self._whole_milp(lambda: board.is_over() or time.monotonic() > ends_at)
+        has_no_other_turn = self._size <= _MEDIUM and not self._suits_whole_milp()
+        if has_no_other_turn and trial > 0.5 and not board.problem.is_replan:
+            self._try_whole_milp(min(trial, 5))
 
     def _climb(self, steps: int, deadline: float | None) -> None:
         board = self._board
@@ -241,3 +236,7 @@ class Lanes:
 
     def _whole_milp(self, give_up: Callable[[], bool], nodes: int | None = None) -> None:
         self.milp.prove(Goal, give_up, nodes, good_start=self._landscape is not None)
+
+    def _try_whole_milp(self, seconds: float, nodes: int | None = None) -> None:
+        ends_at = time.monotonic() + seconds
+        self._whole_milp(lambda: self._board.is_over() or time.monotonic() > ends_at, nodes)

@@ -105,6 +105,8 @@ class Effort(NamedTuple):
     trust_start: bool = False
     """The start is nearly optimal, so the solver should spend its time on the bound."""
     may_be_infeasible: bool = False
+    tuned: bool = True
+    """If not, the solver keeps its own defaults, as for a baseline."""
 
 
 class Report(NamedTuple):

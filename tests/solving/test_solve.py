@@ -1,0 +1,141 @@
+"""What a solve promises: a plan whatever the solver does, an honest gap, and the same plan again."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+from benchmarks.generate import generate
+from benchmarks.thesis_model import thesis_program
+from shelfplan.messages import SolveOptions
+from shelfplan.planning.build import build_problem
+from shelfplan.planning.mrp import lot_for_lot
+from shelfplan.planning.replay import replay
+from shelfplan.solving import process
+from shelfplan.solving.backends import Solver
+from shelfplan.solving.linear import Effort
+from shelfplan.solving.outcome import SolveStopped
+from shelfplan.solving.search import annealing, relaxation
+from shelfplan.solving.solve import solve, warm_up
+from tests.model.tiny import case
+
+# Setups cost 100 and a week's stock of 10 costs 30: two runs of two weeks (260) beat one (280) and four (400).
+TINY = {
+    "products": [{"item": "panel", "setup_cost": 100, "holding_cost": 3, "capacity": 40}],
+    "demand": {"panel": [10, 10, 10, 10]},
+}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _compiled():
+    warm_up()
+
+
+@pytest.fixture(scope="module")
+def small():
+    return build_problem(*generate("small", 2))
+
+
+@pytest.fixture
+def solvers_get(monkeypatch):
+    """Sends a signal to each solver process as it is given a job."""
+    signalled = []
+
+    def arrange(number):
+        perform = process.SolverProcess.perform
+
+        def sabotaged(self, *arguments):
+            signalled.append(self)
+            os.kill(self._child.pid, number)
+            return perform(self, *arguments)
+
+        monkeypatch.setattr(process.SolverProcess, "perform", sabotaged)
+        return signalled
+
+    return arrange
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("solver", ["highs", "auto"])
+def test_a_solver_that_hangs_is_killed_and_the_plan_still_comes(solvers_get, solver, threads):
+    frozen = solvers_get(signal.SIGSTOP)
+    outcome = solve(build_problem(*case(**TINY)), SolveOptions(solver=solver, time_limit=2, threads=threads))
+    assert outcome.replay.score.shortage == 0
+    assert outcome.replay.cost.total == 260
+    assert frozen
+    for solver_process in frozen:
+        assert solver_process._child.wait(30) == -signal.SIGKILL
+
+
+def test_a_solver_that_crashes_is_reported_and_the_plan_still_comes(solvers_get, small):
+    solvers_get(signal.SIGKILL)
+    outcome = solve(small, SolveOptions(solver="highs", work_limit=0.5, time_limit=120))
+    assert [warning.code for warning in outcome.warnings] == ["solver_failed"]
+    assert outcome.replay.score.beats(replay(small, lot_for_lot(small)).score)
+    assert outcome.solve.bound < outcome.solve.objective
+
+
+def test_a_limit_too_short_for_any_solver_gives_mrp_and_claims_no_bound(small):
+    outcome = solve(small, SolveOptions(solver="highs", time_limit=0.001))
+    assert outcome.replay.score == replay(small, lot_for_lot(small)).score
+    assert (outcome.solve.status, outcome.solve.bound, outcome.solve.gap) == ("feasible", None, None)
+
+
+def test_a_seed_and_a_work_limit_repeat_a_run(small):
+    def run(seed):
+        return solve(small, SolveOptions(solver="highs", seed=seed, work_limit=0.5, time_limit=200))
+
+    first, again, other = run(1), run(1), run(2)
+    assert np.array_equal(first.replay.solution.quantity, again.replay.solution.quantity)
+    assert (first.solve.bound, first.solve.stopped_by) == (again.solve.bound, "work_limit")
+    assert not np.array_equal(first.replay.solution.quantity, other.replay.solution.quantity)
+
+
+def test_the_gap_is_given_as_a_share_and_in_money(small):
+    figures = solve(small, SolveOptions(solver="highs", work_limit=0.2, time_limit=120)).solve
+    assert figures.status == "feasible"
+    assert figures.gap_cost == pytest.approx(figures.objective - figures.bound)
+    assert figures.gap == pytest.approx(figures.gap_cost / figures.objective)
+    assert 0.001 < figures.gap < 0.05
+
+
+def test_a_wide_gap_is_proven_without_the_whole_time(small):
+    figures = solve(small, SolveOptions(solver="highs", gap=0.08, time_limit=3600)).solve
+    assert (figures.status, figures.stopped_by) == ("optimal", "gap")
+
+
+def test_a_solve_ends_when_it_is_no_longer_wanted(small):
+    stop = threading.Event()
+    with pytest.raises(SolveStopped):
+        solve(small, SolveOptions(gap=0, time_limit=3600), stop, on_progress=lambda _: stop.set())
+
+
+def test_no_kernel_is_compiled_again_after_the_warm_up(small):
+    solve(small, SolveOptions(solver="highs", work_limit=0.05))
+    solve(build_problem(*generate("small", 2, deep=True)), SolveOptions(solver="highs", time_limit=0.5))
+    assert (len(annealing.run_steps.signatures), len(relaxation.evaluate.signatures)) == (1, 1)
+
+
+def test_a_tiny_plant_does_not_compile(tmp_path):
+    program = f"import shelfplan; from tests.model.tiny import case; print(shelfplan.plan(*case(**{TINY})).cost.total)"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    result = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True)
+    assert (result.stdout, result.stderr) == ("260.0\n", "")
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_the_baseline_formulation_has_the_same_optimum():
+    """Otherwise the benchmark would compare two different problems."""
+    resin = {"item": "resin", "unit_cost": 2, "order_cost": 40, "holding_cost": 1, "disposal_cost": 1}
+    resin |= {"batch_size": 25, "max_order": 100, "shelf_life": "P2W"}
+    panel = TINY["products"][0] | {"bom": {"resin": 2}}
+    policy = {"picking": "free", "ending_stock": "ignore"}
+    problem = build_problem(*case(products=[panel], materials=[resin], demand=TINY["demand"], policy=policy))
+    baseline = Solver("highs", 1).run(thesis_program(problem), Effort(60, 0), lambda _: None, lambda: False)
+    ours = solve(problem, SolveOptions(solver="highs", gap=0, time_limit=60)).solve
+    assert (baseline.state, ours.status) == ("optimal", "optimal")
+    assert baseline.bound == pytest.approx(ours.objective)
