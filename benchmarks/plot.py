@@ -16,10 +16,14 @@ def draw(curves: dict[str, tuple[Result, Result, Result]], target: Path) -> None
             points = [*result.trace, (result.seconds, result.cost)] if result.cost else []
             over = [cost / ours.cost - 1 for _, cost in points]
             panel.step([seconds for seconds, _ in points], over, where="post", color=colour, label=label)
-        panel.axhline(mrp.cost / ours.cost - 1, color="#555", linestyle="--", linewidth=1, label="Lot-for-lot MRP")
+        panel.axhline(
+            mrp.cost / ours.cost - 1, color="#555", linestyle="--", linewidth=1, label="Lot-for-lot MRP"
+        )
         if ours.bound:
             panel.axhline(ours.bound / ours.cost - 1, color="#2d6cdf", linestyle=":", label="Final bound")
-        panel.set(title=name, xlabel="Seconds", xscale="log", xlim=(0.08, 1.1 * ours.seconds), ylim=(-0.03, 0.16))
+        panel.set(
+            title=name, xlabel="Seconds", xscale="log", xlim=(0.08, 1.1 * ours.seconds), ylim=(-0.03, 0.16)
+        )
         panel.xaxis.set_major_formatter(ScalarFormatter())
         panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         panel.spines[["top", "right"]].set_visible(False)

@@ -27,7 +27,8 @@ TARGETS = {
 }
 MOST_MEGABYTES = 2048
 HEADER = (
-    "| Case | Slots | Limit | Cost | Over reference | Bound | Gap | Seconds | MB | Thesis's model | MRP | Target |"
+    "| Case | Slots | Limit | Cost | Over reference | Bound | Gap | Seconds | MB "
+    "| Thesis's model | MRP | Target |"
 )
 
 
@@ -48,7 +49,9 @@ def main() -> int:
     )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw cost against time")
     arguments = parser.parse_args()
-    generated = [f"{size}-{shape}-{seed}" for shape in ("flat", "deep") for size in SIZES for seed in arguments.seeds]
+    generated = [
+        f"{size}-{shape}-{seed}" for shape in ("flat", "deep") for size in SIZES for seed in arguments.seeds
+    ]
     cases = arguments.cases or generated
     return 0 if (prove if arguments.prove else check_targets)(cases, arguments) else 1
 
@@ -66,18 +69,28 @@ def check_targets(cases: list[str], arguments: argparse.Namespace) -> bool:
             targets = [min(targets, key=lambda target: abs(target[0] - arguments.time_limit))]
         if reference is None and arguments.reference:
             limit = arguments.reference * (arguments.time_limit or targets[0][0])
-            reference = measure("shelfplan", case, options.model_copy(update={"time_limit": limit, "seed": 1})).cost
+            reference = measure(
+                "shelfplan", case, options.model_copy(update={"time_limit": limit, "seed": 1})
+            ).cost
         for limit, most_over, widest_gap in targets:
             options = options.model_copy(update={"time_limit": arguments.time_limit or limit})
             ours = measure("shelfplan", case, options)
             thesis = Result() if arguments.no_thesis else measure("thesis", case, options)
             over = None if reference is None else ours.cost / reference - 1
-            misses = _misses(ours, mrp, options.time_limit, over is not None and over >= most_over, widest_gap)
+            misses = _misses(
+                ours, mrp, options.time_limit, over is not None and over >= most_over, widest_gap
+            )
             all_met &= not misses
             row = [name, f"{slots:,}", f"{options.time_limit:g} s", f"{ours.cost:,.0f}", _percent(over, "+")]
             row += [f"{ours.bound:,.0f}" if ours.bound else "", _percent(ours.gap), f"{ours.seconds:.1f}"]
-            row += [f"{ours.megabytes:.0f}", "" if arguments.no_thesis else _beside(thesis, ours), _beside(mrp, ours)]
-            verdict = f"missed: {', '.join(misses)}" if misses else "met" if reference else "met, cost unchecked"
+            row += [
+                f"{ours.megabytes:.0f}",
+                "" if arguments.no_thesis else _beside(thesis, ours),
+                _beside(mrp, ours),
+            ]
+            verdict = (
+                f"missed: {', '.join(misses)}" if misses else "met" if reference else "met, cost unchecked"
+            )
             print("|", " | ".join([*row, verdict]), "|", flush=True)
             curves[name] = (ours, thesis, mrp)
     if arguments.plot:
@@ -105,20 +118,31 @@ def _percent(share: float | None, sign: str = "") -> str:
 def _beside(baseline: Result, ours: Result) -> str:
     if baseline.cost is None:
         return "no plan"
-    return _percent(baseline.cost / ours.cost - 1, "+") + (", short" if baseline.shortage > ours.shortage else "")
+    return _percent(baseline.cost / ours.cost - 1, "+") + (
+        ", short" if baseline.shortage > ours.shortage else ""
+    )
 
 
 def prove(cases: list[str], arguments: argparse.Namespace) -> bool:
     """Each plan must cost its stated optimum; one that is not proven must at least not undercut it."""
     options = SolveOptions(solver=arguments.solver, gap=0, time_limit=arguments.time_limit or 60)
-    print("| Case | Cost | Optimum | Proven | Seconds | Thesis's model | Times faster |", "|---" * 7 + "|", sep="\n")
+    print(
+        "| Case | Cost | Optimum | Proven | Seconds | Thesis's model | Times faster |",
+        "|---" * 7 + "|",
+        sep="\n",
+    )
     agree, ratios = True, []
     for case in cases:
         ours, optimum = measure("shelfplan", case, options), expected_cost(case)
         if optimum is not None:
             agree &= ours.cost > optimum - 1 and (ours.bound or 0) < optimum + 1
             agree &= ours.cost < optimum + 1 or (arguments.solver == "highs" and not ours.optimal)
-        row = [Path(case).name, f"{ours.cost:,.0f}", f"{optimum or math.nan:,.0f}", "yes" if ours.optimal else "no"]
+        row = [
+            Path(case).name,
+            f"{ours.cost:,.0f}",
+            f"{optimum or math.nan:,.0f}",
+            "yes" if ours.optimal else "no",
+        ]
         row.append(f"{ours.seconds:.2f}")
         if not arguments.no_thesis:
             # A baseline that runs out of time counts with the limit, which understates the ratio.
@@ -128,7 +152,9 @@ def prove(cases: list[str], arguments: argparse.Namespace) -> bool:
         print("|", " | ".join(row), "|", flush=True)
     if ratios:
         print(f"\nGeometric mean: {geometric_mean(ratios):.1f} times faster.")
-    print("Every case agrees with its stated optimum." if agree else "A case disagrees with its stated optimum.")
+    print(
+        "Every case agrees with its stated optimum." if agree else "A case disagrees with its stated optimum."
+    )
     return agree
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from benchmarks.generate import generate
@@ -126,3 +126,16 @@ def test_search_and_bound_close_in_on_a_generated_plant(deep, widest_gap):
     assert found.shortage == 0
     assert found.objective < 0.9 * start.score.objective
     assert (1 - widest_gap) * found.objective < best_bound(problem, found) < found.objective
+
+
+@examples(100)
+@given(problems, seeds)
+def test_polishing_never_makes_a_plan_worse(problem, seed):
+    chain = Chain(Landscape(problem), seed)
+    start = chain.polish(lot_for_lot(problem).quantity, lambda: True)
+    before, fits = chain.price(start)
+    assume(fits)
+    patches = iter(range(5))
+    after, _ = chain.price(chain.polish(start, lambda: next(patches, None) is None))
+    # The trace of cost that breaks ties may outweigh a smaller saving.
+    assert not before._replace(objective=before.objective + 0.01).beats(after)

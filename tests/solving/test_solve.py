@@ -23,7 +23,7 @@ from shelfplan.solving.search import annealing, relaxation
 from shelfplan.solving.solve import solve, warm_up
 from tests.model.tiny import case
 
-# Setups cost 100 and a week's stock of 10 costs 30: two runs of two weeks (260) beat one (280) and four (400).
+# A setup costs 100, and a week's stock of 10 costs 30: two runs (260) beat one (280) and four (400).
 TINY = {
     "products": [{"item": "panel", "setup_cost": 100, "holding_cost": 3, "capacity": 40}],
     "demand": {"panel": [10, 10, 10, 10]},
@@ -121,7 +121,8 @@ def test_no_kernel_is_compiled_again_after_the_warm_up(small):
 
 
 def test_a_tiny_plant_does_not_compile(tmp_path):
-    program = f"import shelfplan; from tests.model.tiny import case; print(shelfplan.plan(*case(**{TINY})).cost.total)"
+    program = "import shelfplan; from tests.model.tiny import case; "
+    program += f"print(shelfplan.plan(*case(**{TINY})).cost.total)"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     result = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True)
     assert (result.stdout, result.stderr) == ("260.0\n", "")

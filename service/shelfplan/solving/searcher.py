@@ -2,53 +2,80 @@
 
 import time
 
+import numpy as np
+
+from shelfplan.planning.problem import Floats
+from shelfplan.planning.replay import Score
 from shelfplan.solving.backends import GiveUp
 from shelfplan.solving.board import Board
 from shelfplan.solving.search.chain import Chain, Schedule
 from shelfplan.solving.search.landscape import Landscape
 
-_FIRST_SWEEPS, _MOST_SWEEPS = 25, 20_000
+# In sweeps, which give each slot about one move
+_FIRST_ROUND, _LONGEST_ROUND, _WORTH_POLISHING = 25, 10_000, 700
 _GROWTH, _GROWTH_AGAIN = 4, 2
-# A published plan is good already, so a re-plan starts cooler.
-_HEAT_AGAIN = 0.4
+_POLISHING_SHARE = 0.45
+_POLISHING_SLICE = 0.25
+"""Seconds between two exchanges with the other lanes."""
+# A published plan is good already, so a re-plan starts cooler. So do plants that must stay within limits.
+_HEAT, _COOLER = 0.8, 0.4
 
 
 class Searcher:
     def __init__(self, board: Board, landscape: Landscape, lane: int) -> None:
         self._board, self._landscape = board, landscape
         self._chain = Chain(landscape, board.options.seed * 64 + lane)
-        self._moves = max(_FIRST_SWEEPS * landscape.moves_a_sweep, 1000)
+        self._moves = max(_FIRST_ROUND * landscape.moves_a_sweep, 1000)
         self._moves_a_second = 1e6
-        self._rounds = 0
+        self._most_moves_made = 0
         self._strict = False
 
     def round(self, ends_by: float, give_up: GiveUp) -> None:
         """If there would be no time for the round after this one, this one takes all that is left."""
-        began = time.monotonic()
+        began, sweep = time.monotonic(), self._landscape.moves_a_sweep
         growth = _GROWTH_AGAIN if self._board.problem.is_replan else _GROWTH
-        longest = _MOST_SWEEPS * self._landscape.moves_a_sweep
         possible = (ends_by - began) * self._moves_a_second
-        moves = min(
-            longest,
-            int(1.5 * possible)
-            if (1 + 2 * growth) * self._moves > possible and self._rounds
-            else self._moves,
-        )
-        done = self.run(max(moves, 1000), ends_by, give_up)
-        self._moves_a_second = done / max(time.monotonic() - began, 1e-6)
-        self._moves = min(growth * self._moves, longest)
+        if possible < self._most_moves_made:
+            self._polish(ends_by, give_up)
+            return
+        moves, polishing = self._moves, _POLISHING_SHARE * (self._moves >= _LONGEST_ROUND * sweep)
+        if self._most_moves_made and possible < (1 + 2 * growth) * moves:
+            # More than is possible, so that the deadline sets the pace.
+            moves = int(1.5 * possible)
+            polishing = _POLISHING_SHARE * (possible > _WORTH_POLISHING * sweep)
+        self.run(min(moves, _LONGEST_ROUND * sweep), ends_by - polishing * (ends_by - began), give_up)
+        took = max(time.monotonic() - began, 1e-6)
+        self._moves_a_second = self._chain.moves_made / took
+        self._most_moves_made = max(self._most_moves_made, self._chain.moves_made)
+        self._moves = min(growth * self._moves, _LONGEST_ROUND * sweep)
+        self._polish(min(ends_by, time.monotonic() + took * polishing / (1 - polishing)), give_up)
 
-    def run(self, moves: int, deadline: float | None, give_up: GiveUp) -> int:
-        """Returns the number of moves made."""
-        board = self._board
+    def run(self, moves: int, deadline: float | None, give_up: GiveUp) -> None:
+        board, has_limits = self._board, len(self._landscape.tables.limits) > 0
         start = board.best
-        heat = _HEAT_AGAIN if board.problem.is_replan and self._rounds < 4 else 1
         # With demand unmet, any toll would be worth paying to meet it.
-        strict = self._strict or start.score.shortage > 0 or not len(self._landscape.tables.limits)
-        schedule = Schedule(moves, heat, strict, deadline)
-        solution, score = self._chain.solution(self._chain.anneal(start.solution.quantity, schedule, give_up))
-        self._rounds += 1
+        strict = self._strict or start.score.shortage > 0 or not has_limits
+        schedule = Schedule(
+            moves, _COOLER if board.problem.is_replan or has_limits else _HEAT, strict, deadline
+        )
+        score = self._offer(self._chain.anneal(start.solution.quantity, schedule, give_up))
         self._strict = not strict and start.score._replace(objective=0).beats(score._replace(objective=0))
-        if score.beats(board.best.score):
-            board.offer(solution)
-        return self._chain.moves_made
+
+    def _polish(self, ends_by: float, give_up: GiveUp) -> None:
+        while time.monotonic() < ends_by and not give_up():
+            self._polish_slice(min(ends_by, time.monotonic() + _POLISHING_SLICE), give_up)
+
+    def _polish_slice(self, ends_by: float, give_up: GiveUp) -> None:
+        start = self._board.best.solution.quantity
+        polished = self._chain.polish(start, lambda: time.monotonic() > ends_by or give_up())
+        latest = self._board.best.solution.quantity
+        self._offer(polished)
+        if latest is not start:
+            # Another lane has gained too, most likely elsewhere, so both gains can be had.
+            self._offer(self._chain.polish(np.where(polished != start, polished, latest), lambda: True))
+
+    def _offer(self, quantity: Floats) -> Score:
+        solution, score = self._chain.solution(quantity)
+        if score.beats(self._board.best.score):
+            self._board.offer(solution)
+        return score

@@ -24,8 +24,13 @@ def run_steps(
     weights: Floats,
     temperatures: Floats,
     movers: Ints,
+    first: int,
+    end: int,
 ) -> None:
-    """One loop serves every task, so that the pricing is compiled only once."""
+    """One loop serves every task, so that the pricing is compiled only once.
+
+    Moves are made on `movers`, in the periods from `first` up to `end`.
+    """
     count, periods = tables.slots.shape
     i = 0
     for step in range(steps):
@@ -33,7 +38,7 @@ def run_steps(
         if task == ANNEAL:
             if step % _MOVES_AN_ITEM == 0:
                 i = movers[pick(state, 0, len(movers))]
-            propose(tables, state, i, pick(state, 0, periods))
+            propose(tables, state, i, pick(state, first, end))
             tolerance = -temperatures[i] * math.log(1 - chance(state))
         elif task == RELEASE_FLOORS:
             i, t = divmod(step, periods)

@@ -11,7 +11,7 @@ from shelfplan.planning.problem import Fate, Floats, Solution
 from shelfplan.planning.replay import Score
 from shelfplan.solving.ranges import unavoidable_cost
 from shelfplan.solving.search import annealing
-from shelfplan.solving.search.landscape import Landscape
+from shelfplan.solving.search.landscape import Landscape, Patch
 from shelfplan.solving.search.state import (
     BREACH,
     COVER,
@@ -29,6 +29,8 @@ from shelfplan.solving.search.tables import Tables
 _STAGES = 400
 _MOST_MOVES_A_CALL = 10_000
 _COLDEST = 0.05
+_TOLL_RISE, _TOLL_FALL = 1.5, 0.9
+"""For each hundredth of a run."""
 # Shares of a run: when overloads start to be driven out, when cooling ends, and when only gains are taken.
 _FIRM_FROM, _COOL_UNTIL, _GREEDY_FROM = 0.8, 0.93, 0.98
 
@@ -91,21 +93,52 @@ class Chain:
             if progress > _COOL_UNTIL:
                 heat = 0.3 * _COLDEST * (progress < _GREEDY_FROM)
             if not schedule.strict:
-                # A toll rises while its period is overloaded and sinks while it is not.
-                pace = 100 * moves / schedule.moves
-                tolls *= np.where(self._excess() > 0, 1.5**pace, 0.9**pace)
-                tolls = np.clip(tolls, 0.3 * landscape.limit_stake[:, None], self._forbidding_tolls)
-                firmness = min(1.0, max(0.0, progress - _FIRM_FROM) / (_COOL_UNTIL - _FIRM_FROM)) ** 3
-                state.tolls[:] = tolls ** (1 - firmness) * self._forbidding_tolls**firmness
+                self._adjust_tolls(tolls, moves / schedule.moves, progress)
             self._run(landscape.tables, annealing.ANNEAL, moves, heat)
             done += moves
             progress = done / schedule.moves
             if schedule.deadline is not None:
                 progress = max(progress, (time.monotonic() - began) / max(schedule.deadline - began, 1e-3))
         self.moves_made = done
-        batch = landscape.problem.batch[:, None]
-        batches = np.round(state.quantity / np.where(batch > 0, batch, 1))
-        return np.where(batch > 0, batches * batch, state.quantity)
+        return self._quantities()
+
+    def polish(self, start: Floats, give_up: Callable[[], bool]) -> Floats:
+        """Reheats one patch after another, and keeps only the outcomes that are no worse.
+
+        A whole run is a sum of many local outcomes, some lucky and some not. This mends the unlucky ones.
+        """
+        landscape, state = self._landscape, self._state
+        self._load(start)
+        random = np.random.default_rng(state.random)
+        arrays = (state.cells, state.quantity, state.stock, state.ledger, state.shortage, state.span)
+        kept, best = [array.copy() for array in arrays], self._totals()
+        while not give_up():
+            patch = landscape.patch(random)
+            moves = int(random.integers(1, 6)) * len(patch.movers) * (patch.end - patch.first)
+            for heat in (*np.geomspace(random.uniform(0.2, 0.7), _COLDEST, 6), 0):
+                self._run(landscape.tables, annealing.ANNEAL, moves, heat, patch)
+            totals = self._totals()
+            no_worse = (totals - best) @ self._weights <= 0
+            best = totals if no_worse else best
+            for array, copy in zip(arrays, kept, strict=True):
+                np.copyto(*((copy, array) if no_worse else (array, copy)))
+        return self._quantities()
+
+    def _adjust_tolls(self, tolls: Floats, step: float, progress: float) -> None:
+        """A toll rises while its period is overloaded and sinks while it is not. In the end all forbid."""
+        tolls *= np.where(self._excess() > 0, _TOLL_RISE, _TOLL_FALL) ** (100 * step)
+        np.clip(tolls, 0.3 * self._landscape.limit_stake[:, None], self._forbidding_tolls, out=tolls)
+        firmness = min(1.0, max(0.0, progress - _FIRM_FROM) / (_COOL_UNTIL - _FIRM_FROM)) ** 3
+        self._state.tolls[:] = tolls ** (1 - firmness) * self._forbidding_tolls**firmness
+
+    def _totals(self) -> Floats:
+        totals: Floats = self._state.ledger.sum(axis=(0, 1))[: len(self._weights)]
+        totals[BREACH] += self._excess().sum(axis=1) @ self._landscape.tables.limits["serves"]
+        return totals
+
+    def _quantities(self) -> Floats:
+        batch, quantity = self._landscape.problem.batch[:, None], self._state.quantity
+        return np.where(batch > 0, np.round(quantity / np.where(batch > 0, batch, 1)) * batch, quantity)
 
     @property
     def tracked_objective(self) -> float:
@@ -144,8 +177,11 @@ class Chain:
             array[:] = 0
         self._run(tables, task, 1)
 
-    def _run(self, tables: Tables, task: int, steps: int, heat: float = 0) -> None:
+    def _run(
+        self, tables: Tables, task: int, steps: int, heat: float = 0, patch: Patch | None = None
+    ) -> None:
         landscape = self._landscape
+        patch = patch or Patch(landscape.movers, 0, landscape.problem.periods)
         annealing.run_steps(
-            tables, self._state, task, steps, self._weights, heat * landscape.temperatures, landscape.movers
+            tables, self._state, task, steps, self._weights, heat * landscape.temperatures, *patch
         )

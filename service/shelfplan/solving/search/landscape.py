@@ -1,13 +1,23 @@
 """The scales of one problem, which all runs of the search share."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from shelfplan.planning.problem import Floats, Problem
+from shelfplan.planning.problem import Floats, Ints, Problem
 from shelfplan.planning.requirements import gross_requirements, rolled_up
 from shelfplan.solving.search.tables import tables_of
 
 _PRODUCT_TURNS = 6
 """How many moves a product gets for each that a material gets."""
+
+
+class Patch(NamedTuple):
+    """A part of the plan to make moves on. An item is listed once for each turn that it gets."""
+
+    movers: Ints
+    first: int
+    end: int
 
 
 class Landscape:
@@ -43,6 +53,22 @@ class Landscape:
         items = self.exact.items.copy()
         items["holding_cost"] += (problem.carrying_cost == 0) * 1e-6 * typical / (use + problem.batch)
         self.tables = self.exact._replace(items=items)
+
+    def patch(self, random: np.random.Generator) -> Patch:
+        """Some periods of a few products that share components, and of those components."""
+        problem, periods = self.problem, self.problem.periods
+        chosen = [int(random.choice(self.movers))]
+        for _ in range(random.integers(1, 4)):
+            item = chosen[random.integers(len(chosen))]
+            if bill := problem.components[item]:
+                item = bill[random.integers(len(bill))][0]
+            if parents := problem.parents[item]:
+                chosen.append(parents[random.integers(len(parents))][0])
+        chosen = sorted(set(chosen))
+        components = [component for item in chosen for component, _ in problem.components[item]]
+        span = min(periods, int(random.integers(6, 16)))
+        first = int(np.clip(random.integers(-span // 2, periods - span // 2 + 1), 0, periods - span))
+        return Patch(np.array(4 * chosen + components), first, first + span)
 
     def _move_stakes(self) -> Floats:
         """About how much money one move on each item puts at stake."""
