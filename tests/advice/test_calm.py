@@ -11,7 +11,7 @@ from tests.advice.sites import jan
 REPEATABLE = SolveOptions(solver="highs", time_limit=200, work_limit=0.3, gap=0.01)
 
 
-def rolled(weeks, noise):
+def rolled(weeks, noise, seed=0):
     plant = json.loads(Path(__file__).with_name("small_plant.json").read_text())
     lines = [
         {"item": item, "date": jan(5 + 7 * week), "quantity": quantity}
@@ -21,7 +21,8 @@ def rolled(weeks, noise):
     moment = "2026-01-05T06:00:00Z"
     forecast = Forecast(site="small", issued_at=moment, period="week", lines=lines)
     inventory = Inventory(site="small", as_of=moment, lots=plant.pop("lots"), receipts=plant.pop("receipts"))
-    return list(roll(Plant(**plant), forecast, inventory, weeks, noise, REPEATABLE))
+    options = REPEATABLE.model_copy(update={"seed": seed})
+    return list(roll(Plant(**plant), forecast, inventory, weeks, noise, options))
 
 
 def total(rolls, figure):
@@ -35,6 +36,7 @@ def test_no_near_order_changes_while_all_goes_to_plan():
 
 
 def test_noise_changes_few_near_orders_and_calm_costs_little():
-    rolls = rolled(weeks=8, noise=0.02)
+    # One roll has only about 30 near orders, so a single forced move would be most of a tenth.
+    rolls = [step for seed in range(4) for step in rolled(weeks=8, noise=0.02, seed=seed)]
     assert total(rolls, "changed") < total(rolls, "near") / 10 < total(rolls, "changed_from_scratch")
     assert total(rolls, "cost") < 1.01 * total(rolls, "cost_from_scratch")

@@ -1,7 +1,8 @@
 """Expiry-aware lot-for-lot MRP: a plan with no solver, to start from and to compare with."""
 
 import math
-from bisect import insort
+from bisect import bisect_right, insort
+from itertools import chain
 
 import numpy as np
 
@@ -100,14 +101,18 @@ def _cover(problem: Problem, item: int, need: list[float], quantity: Floats, spa
     planned = quantity.tolist()
     for slot, firm in enumerate(planned):
         shelf.expect(slot, firm)
+    # A little more in a run that takes place anyway beats a new setup.
+    firm_slots = np.flatnonzero(quantity).tolist() if problem.made[item] and problem.fixed_cost[item] else []
     waiting = 0.0
     for period, wanted in enumerate(need):
         shelf.open(period)
         wanted += waiting
         missing = wanted + safety - shelf.total()
-        for slot in range(latest[period], -1, -1):
-            if missing <= _ROUNDING * (wanted + safety) or slots[slot].window.last < period:
+        for slot in chain(_latest_of(firm_slots, latest[period]), range(latest[period], -1, -1)):
+            if missing <= _ROUNDING * (wanted + safety):
                 break
+            if slots[slot].window.last < period:
+                continue
             room = most[slot] - planned[slot]
             if shares:
                 room = min(room, _fits(problem, item, spare[:, slot], has_setup=planned[slot] > 0))
@@ -126,6 +131,10 @@ def _cover(problem: Problem, item: int, need: list[float], quantity: Floats, spa
                 missing -= added
         waiting = shelf.take(wanted) * waits
     quantity[:] = planned
+
+
+def _latest_of(slots: list[int], last: int) -> list[int]:
+    return slots[: bisect_right(slots, last)][-1:]
 
 
 def _fits(problem: Problem, item: int, spare: Floats, has_setup: bool) -> float:

@@ -27,7 +27,7 @@ class Board:
         """Set when nothing more is wanted of anyone."""
         self._stop = stop
         self._lock = threading.Lock()
-        self._opened_at = self._gained_at = time.monotonic()
+        self.opened_at = self._gained_at = time.monotonic()
         self._last_gain, self._last_gap = first.score, inf
         self._bounds = {Goal.OVERFLOW: 0.0, Goal.SHORTAGE: 0.0, Goal.THAWED: 0.0, Goal.OBJECTIVE: -inf}
 
@@ -77,13 +77,13 @@ class Board:
             return False
         # With a plan to stand on, and buyers waiting, a re-plan is less patient.
         factor, share = (1.5, 0.1) if self.problem.is_replan else (3, 0.3)
-        patience = max(factor * (self._gained_at - self._opened_at), share * self.options.time_limit)
-        return time.monotonic() - self._opened_at > patience
+        patience = max(factor * (self._gained_at - self.opened_at), share * self.options.time_limit)
+        return time.monotonic() - self.opened_at > patience
 
     def postpone(self, seconds: float) -> None:
         """Leaves time that went on compiling out of the reckoning."""
         self.deadline += seconds
-        self._opened_at += seconds
+        self.opened_at += seconds
         self._gained_at += seconds
 
     @property

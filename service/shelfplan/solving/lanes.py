@@ -32,6 +32,8 @@ _EARLY_GOALS = (Goal.OVERFLOW, Goal.SHORTAGE, Goal.THAWED)
 _BEFORE_LOADING, _BEFORE_COMPILING = 0.7, 3
 # The least time left in which compiling, and starting a MILP solver, are worth it
 _WORTH_COMPILING, _WORTH_A_MILP = 30, 2
+# With a plan to stand on and buyers waiting, a re-plan searches for about 360 sweeps.
+_REPLAN_A_MOVE = 360 * 1e-6
 _TRIAL_SHARE = 0.15
 # Rough costs, in seconds an item and period
 _FORMULATING, _BOUND_STEP = 7e-5, 1e-6
@@ -167,6 +169,9 @@ class Lanes:
         board, searcher, refiner = self._board, self._searcher(lane), Refiner(self.milp)
         refines = lane == 0 and self._size <= (_SMALL if board.problem.is_replan else _MEDIUM)
         refines &= self._size <= TINY or board.seconds_left > _WORTH_A_MILP
+        if board.problem.is_replan and board.options.gap > 0 and self._landscape:
+            enough = max(0.1 * board.options.time_limit, _REPLAN_A_MOVE * self._landscape.moves_a_sweep)
+            ends_by = min(ends_by, board.opened_at + enough)
         least_share, share = (4, 8) if self._size <= TINY else (0.02, 0.1)
         rounds = 0
 

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from shelfplan.planning.mrp import lot_for_lot
 from shelfplan.planning.problem import Floats
 from shelfplan.planning.replay import Score
 from shelfplan.solving.backends import GiveUp
@@ -13,7 +14,7 @@ from shelfplan.solving.search.landscape import Landscape
 
 # In sweeps, which give each slot about one move
 _FIRST_ROUND, _LONGEST_ROUND, _WORTH_POLISHING = 25, 10_000, 700
-_GROWTH, _GROWTH_AGAIN = 4, 2
+_GROWTH = 4
 _POLISHING_SHARE = 0.45
 _POLISHING_SLICE = 0.25
 """Seconds between two exchanges with the other lanes."""
@@ -33,13 +34,12 @@ class Searcher:
     def round(self, ends_by: float, give_up: GiveUp) -> None:
         """If there would be no time for the round after this one, this one takes all that is left."""
         began, sweep = time.monotonic(), self._landscape.moves_a_sweep
-        growth = _GROWTH_AGAIN if self._board.problem.is_replan else _GROWTH
         possible = (ends_by - began) * self._moves_a_second
         if possible < self._most_moves_made:
             self._polish(ends_by, give_up)
             return
         moves, polishing = self._moves, _POLISHING_SHARE * (self._moves >= _LONGEST_ROUND * sweep)
-        if self._most_moves_made and possible < (1 + 2 * growth) * moves:
+        if self._most_moves_made and possible < (1 + 2 * _GROWTH) * moves:
             # More than is possible, so that the deadline sets the pace.
             moves = int(1.5 * possible)
             polishing = _POLISHING_SHARE * (possible > _WORTH_POLISHING * sweep)
@@ -47,18 +47,22 @@ class Searcher:
         took = max(time.monotonic() - began, 1e-6)
         self._moves_a_second = self._chain.moves_made / took
         self._most_moves_made = max(self._most_moves_made, self._chain.moves_made)
-        self._moves = min(growth * self._moves, _LONGEST_ROUND * sweep)
+        self._moves = min(_GROWTH * self._moves, _LONGEST_ROUND * sweep)
         self._polish(min(ends_by, time.monotonic() + took * polishing / (1 - polishing)), give_up)
 
     def run(self, moves: int, deadline: float | None, give_up: GiveUp) -> None:
         board, has_limits = self._board, len(self._landscape.tables.limits) > 0
         start = board.best
+        quantity = start.solution.quantity
+        if board.problem.is_replan and not self._chain.moves_made:
+            # The previous plan may fall a little short and so rank low, yet it is the one to mend.
+            quantity = lot_for_lot(board.problem, firm=board.problem.previous).quantity
         # With demand unmet, any toll would be worth paying to meet it.
         strict = self._strict or start.score.shortage > 0 or not has_limits
         schedule = Schedule(
             moves, _COOLER if board.problem.is_replan or has_limits else _HEAT, strict, deadline
         )
-        score = self._offer(self._chain.anneal(start.solution.quantity, schedule, give_up))
+        score = self._offer(self._chain.anneal(quantity, schedule, give_up))
         self._strict = not strict and start.score._replace(objective=0).beats(score._replace(objective=0))
 
     def _polish(self, ends_by: float, give_up: GiveUp) -> None:
