@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter, ScalarFormatter
+from matplotlib.ticker import MultipleLocator, PercentFormatter
 
 from benchmarks.measure import Result
 
@@ -24,7 +24,8 @@ def draw(curves: dict[str, tuple[Result, Result, Result]], target: Path) -> None
         panel.set(
             title=name, xlabel="Seconds", xscale="log", xlim=(0.08, 1.1 * ours.seconds), ylim=(-0.03, 0.16)
         )
-        panel.xaxis.set_major_formatter(ScalarFormatter())
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.yaxis.set_major_locator(MultipleLocator(0.02))
         panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         panel.spines[["top", "right"]].set_visible(False)
     panels[0].set_ylabel("Cost over the final plan")

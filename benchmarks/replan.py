@@ -1,7 +1,7 @@
 """Time from a changed forecast to its published plan, in the service: `python -m benchmarks.replan CASE`.
 
-The service runs with its defaults, on HiGHS. Each forecast moves every line of the first by up to 5%, at random.
-Plans are compared with long solves from scratch. A missed target exits 1.
+The service runs with its defaults, on HiGHS. Each forecast moves every line of the first by up to 5%,
+at random. Plans are compared with long solves from scratch. A missed target exits 1.
 """
 
 import argparse
@@ -74,9 +74,7 @@ def main() -> int:
         )
         over = plan["cost"]["total"] / long.cost.total - 1
         short = sum(s["quantity"] for s in plan["shortages"]) - sum(s.quantity for s in long.shortages)
-        print(
-            f"Change {step}: {over:+.2%} over a solve of {arguments.long:g} s, with {short:g} more units short."
-        )
+        print(f"Change {step}: {over:+.2%} over a solve of {arguments.long:g} s; {short:g} more units short.")
         met &= over < MOST_OVER and short < 1e-6
     return 0 if met else 1
 

@@ -88,8 +88,12 @@ class Lanes:
         try:
             if self._size > TINY or loading.loaded.is_set():
                 self._landscape_ready.wait()
+                unsettled = not all(map(board.is_proven, _EARLY_GOALS))
+                if unsettled and self._size > _SMALL:
+                    # On the largest plants the first round takes most of the time, so bound meanwhile.
+                    self._climb(100, time.monotonic() + 0.25 * board.seconds_left)
                 # The MILP gains from a good start, and the search may yet close a shortage.
-                if self._size <= _SMALL or not all(map(board.is_proven, _EARLY_GOALS)):
+                if unsettled or self._size <= _SMALL:
                     self._first_round_done.wait()
             self._bound(share=0.25)
             if self._suits_whole_milp():

@@ -13,9 +13,11 @@ from shelfplan.solving.search.chain import Chain, Schedule
 from shelfplan.solving.search.landscape import Landscape
 
 # In sweeps, which give each slot about one move
-_FIRST_ROUND, _LONGEST_ROUND, _WORTH_POLISHING = 25, 10_000, 700
+_FIRST_ROUND, _WORTH_POLISHING = 25, 700
 _GROWTH = 4
-_POLISHING_SHARE = 0.45
+# The longest round, and the share of it that goes to polishing. Under shared limits a run freezes
+# early and patches have little room, so several short runs do better than one long one.
+_UNLIMITED, _LIMITED = (10_000, 0.45), (700, 0.1)
 _POLISHING_SLICE = 0.25
 """Seconds between two exchanges with the other lanes."""
 # A published plan is good already, so a re-plan starts cooler. So do plants that must stay within limits.
@@ -34,20 +36,22 @@ class Searcher:
     def round(self, ends_by: float, give_up: GiveUp) -> None:
         """If there would be no time for the round after this one, this one takes all that is left."""
         began, sweep = time.monotonic(), self._landscape.moves_a_sweep
+        longest, share = _LIMITED if len(self._landscape.tables.limits) else _UNLIMITED
+        longest *= sweep
         possible = (ends_by - began) * self._moves_a_second
         if possible < self._most_moves_made:
             self._polish(ends_by, give_up)
             return
-        moves, polishing = self._moves, _POLISHING_SHARE * (self._moves >= _LONGEST_ROUND * sweep)
+        moves, polishing = self._moves, share * (self._moves >= longest)
         if self._most_moves_made and possible < (1 + 2 * _GROWTH) * moves:
             # More than is possible, so that the deadline sets the pace.
             moves = int(1.5 * possible)
-            polishing = _POLISHING_SHARE * (possible > _WORTH_POLISHING * sweep)
-        self.run(min(moves, _LONGEST_ROUND * sweep), ends_by - polishing * (ends_by - began), give_up)
+            polishing = share * (possible > _WORTH_POLISHING * sweep)
+        self.run(min(moves, longest), ends_by - polishing * (ends_by - began), give_up)
         took = max(time.monotonic() - began, 1e-6)
         self._moves_a_second = self._chain.moves_made / took
         self._most_moves_made = max(self._most_moves_made, self._chain.moves_made)
-        self._moves = min(_GROWTH * self._moves, _LONGEST_ROUND * sweep)
+        self._moves = min(_GROWTH * self._moves, longest)
         self._polish(min(ends_by, time.monotonic() + took * polishing / (1 - polishing)), give_up)
 
     def run(self, moves: int, deadline: float | None, give_up: GiveUp) -> None:
