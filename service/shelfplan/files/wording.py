@@ -20,6 +20,7 @@ _APART_FROM_COST = {
     "shortage_penalty": "Lost sales",
     "backlog_penalty": "Late deliveries",
     "safety_stock_penalty": "Below safety stock",
+    "expiry_risk_penalty": "Risk of expiry",
     "stability_penalty": "Changes to published orders",
     "ending_stock_value": "Value of ending stock",
 }
