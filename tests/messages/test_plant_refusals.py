@@ -74,18 +74,17 @@ def test_a_misspelt_name_is_refused_with_the_nearest(changes, fault):
     [
         ({"panel": {"bom": {"panel": 1}}}, "products: the bom has a cycle: panel -> panel"),
         (
-            {"resin": {"shelf_life": "P6D"}},
+            {"resin": {"shelf_life": "P6D"}, "policy": {"usable_through": "period_end"}},
             "materials[0].shelf_life: P6D of 'resin' is shorter than a period (one week), so no lot could be "
-            "used; plan in shorter periods, or set policy.usable_through to period_start",
+            "used; clear policy.usable_through, so that expiry goes by the day",
         ),
         (
             {"panel": {"shelf_life": "P0D"}, "period": "day"},
-            "products[0].shelf_life: P0D of 'panel' is shorter than a period (one day), "
-            "so no lot could be used",
+            "products[0].shelf_life: P0D of 'panel' is shorter than a day, so no lot could be used",
         ),
         (
-            {"resin": {"shelf_life": "P10D", "min_remaining_life": "P4D"}},
-            "materials[0].min_remaining_life: P4D leaves less than a period of the shelf_life P10D of "
+            {"resin": {"shelf_life": "P10D", "min_remaining_life": "P10D"}},
+            "materials[0].min_remaining_life: P10D leaves less than a day of the shelf_life P10D of "
             "'resin', so no lot could be used",
         ),
         (
@@ -226,6 +225,6 @@ def test_a_misspelt_closed_day_is_one_fault_that_names_the_weekdays():
 
 
 def test_every_fault_is_given_at_once():
-    found = faults(panel={"bom": {"glue": 1}}, resin={"shelf_life": "P1D", "min_order": 2, "max_order": 1})
+    found = faults(panel={"bom": {"glue": 1}}, resin={"shelf_life": "P0D", "min_order": 2, "max_order": 1})
     fields = ["products[0].bom", "materials[0].shelf_life", "materials[0].min_order"]
     assert [fault.partition(":")[0] for fault in found] == fields

@@ -1,7 +1,7 @@
 """Field types that every message shares. They refuse what could be misread."""
 
 import unicodedata
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from typing import Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo
@@ -83,6 +83,17 @@ def _read_closed_day(value: object) -> date | str:
         raise ValueError(f"{value!r:.60} is neither a weekday such as saturday nor an ISO date") from None
 
 
+def _read_time_of_day(value: object) -> time:
+    try:
+        # Without the colon, 18 or 1800 could as well be a count of something.
+        moment = time.fromisoformat(value) if isinstance(value, str) and ":" in value else value
+    except ValueError:
+        moment = None
+    if not isinstance(moment, time) or moment.tzinfo is not None:
+        raise ValueError(f"{value!r:.60} is not a time at the plant such as 18:00")
+    return moment
+
+
 def _refuse_trace(amount: float) -> float:
     if 0 < amount < limits.MIN_MAGNITUDE:
         raise ValueError(f"{amount:g} is below the limit of {limits.MIN_MAGNITUDE:g}; use a smaller unit")
@@ -119,11 +130,14 @@ Signed = Annotated[float, Field(ge=-_MOST, le=_MOST, allow_inf_nan=False), _NOT_
 Amount = Annotated[float, Field(ge=0, le=_MOST, allow_inf_nan=False), _NOT_BOOL]
 Positive = Annotated[float, Field(ge=limits.MIN_MAGNITUDE, le=_MOST, allow_inf_nan=False), _NOT_BOOL]
 PerUnit = Annotated[Amount, AfterValidator(_refuse_trace)]
+Share = Annotated[float, Field(ge=limits.MIN_MAGNITUDE, le=1, allow_inf_nan=False), _NOT_BOOL]
+Priority = Annotated[int, Field(ge=1, le=limits.MAX_PRIORITY), _NOT_BOOL]
 # Versions are compared as doubles inside Redis.
 Version = Annotated[int, Field(ge=0, le=2**53), _NOT_BOOL]
 Horizon = Annotated[int, Field(ge=1, le=limits.MAX_HORIZON), _NOT_BOOL]
 Day = Annotated[date, BeforeValidator(lambda value: _read_day(value))]
 Moment = Annotated[datetime, BeforeValidator(lambda value: _read_moment(value))]
+TimeOfDay = Annotated[time, BeforeValidator(_read_time_of_day)]
 Expiry = Annotated[
     date | datetime,
     PlainValidator(_read_expiry, json_schema_input_type=date | datetime),
@@ -143,3 +157,4 @@ ClosedDay = Annotated[
     PlainValidator(_read_closed_day, json_schema_input_type=Weekday | date),
     PlainSerializer(str, return_type=str, when_used="json"),
 ]
+ClosedDays = Annotated[list[ClosedDay], Field(max_length=2000)]

@@ -1,8 +1,9 @@
 """The messages that change from day to day: forecasts, snapshots and buyers' answers."""
 
-from typing import Literal
+from datetime import date, timedelta
+from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from shelfplan.messages import limits
 from shelfplan.messages.fields import Amount, Day, Expiry, Moment, Name, Period, Positive, Signed
@@ -20,6 +21,8 @@ class ForecastLine(InputPart):
     quantity: Amount
     period: Period | None = None
     """How long this line lasts, if not the forecast's `period`."""
+    kind: Literal["forecast", "order"] = "forecast"
+    """`order`: a customer's open order, due on `date`. It uses up the forecast line that spans that day."""
 
 
 class Forecast(InputPart):
@@ -60,6 +63,26 @@ class Receipt(InputPart):
     expires_on: Expiry | None = None
     recommendation: Name | None = None
     """The id of the recommendation that it was raised from."""
+    available_on: Day | None = None
+    """The day on which it is released for use."""
+    starts_on: Day | None = None
+    """For a work order that has yet to draw its components and resources: the day on which it does."""
+
+    @model_validator(mode="after")
+    def _refuse_late_start(self) -> Self:
+        if self.starts_on and self.starts_on > self.due_on:
+            raise ValueError(
+                f"starts_on {self.starts_on} of order {self.order!r} is after due_on {self.due_on}"
+            )
+        return self
+
+
+class Shipment(InputPart):
+    """Demand that has been served already."""
+
+    item: Name
+    date: Day
+    quantity: Amount
 
 
 class Inventory(InputPart):
@@ -69,6 +92,20 @@ class Inventory(InputPart):
     as_of: Moment
     lots: list[StockLot] = Field(default=[], max_length=limits.MAX_STOCK_ROWS)
     receipts: list[Receipt] = Field(default=[], max_length=limits.MAX_STOCK_ROWS)
+    shipped: list[Shipment] = Field(default=[], max_length=limits.MAX_STOCK_ROWS)
+    """All that has left since `shipped_since`. It uses up the forecast line that spans its day."""
+    shipped_since: Day | None = None
+    """Left out: today."""
+
+    @model_validator(mode="after")
+    def _refuse_future_shipments(self) -> Self:
+        # The plant's time zone is not known here, and its date may be a day ahead.
+        latest = self.as_of.date() + timedelta(days=1)
+        days: dict[str, date | None] = {f"shipped[{n}].date": s.date for n, s in enumerate(self.shipped)}
+        for field, day in {"shipped_since": self.shipped_since, **days}.items():
+            if day and day > latest:
+                raise ValueError(f"{field}: {day} is after the snapshot's as_of, {self.as_of.date()}")
+        return self
 
 
 class Acknowledgement(InputPart):

@@ -58,6 +58,8 @@ class Order(OutputPart):
     purchase_price: float | None = None
     """Per purchase unit, in `currency`."""
     currency: str | None = None
+    name: str | None = None
+    """What people call the item."""
 
 
 class Disposal(OutputPart):
@@ -78,12 +80,18 @@ class Disposal(OutputPart):
     """What it cost to buy or make."""
     causes: list[Cause] = Field(default_factory=list)
     unit: str | None = None
+    name: str | None = None
+    """What people call the item."""
 
 
 class Run(OutputPart):
     item: str
     quantity: float
     date: dt.date
+    expires_on: dt.date | None = None
+    """The last usable day of its output."""
+    name: str | None = None
+    """What people call the item."""
 
 
 class Shortage(OutputPart):
@@ -94,6 +102,8 @@ class Shortage(OutputPart):
     causes: list[Cause] = Field(default_factory=list)
     earliest_on: dt.date | None = None
     """The earliest day on which it could be served, if there is one."""
+    name: str | None = None
+    """What people call the item."""
 
 
 class Backlog(OutputPart):
@@ -104,6 +114,8 @@ class Backlog(OutputPart):
     date: dt.date
     reason: str = ""
     causes: list[Cause] = Field(default_factory=list)
+    name: str | None = None
+    """What people call the item."""
 
 
 class Pick(OutputPart):
@@ -112,6 +124,31 @@ class Pick(OutputPart):
     order: str | None
     quantity: float
     date: dt.date
+    name: str | None = None
+    """What people call the item."""
+
+
+class Substitution(OutputPart):
+    """Need for `item` that is met with `substitute`."""
+
+    item: str
+    substitute: str
+    quantity: float
+    date: dt.date
+    reason: str
+    name: str | None = None
+    """What people call the item."""
+
+
+class Delivery(OutputPart):
+    """The recommended orders that one supplier brings on one day, where it has freight or a minimum."""
+
+    supplier: str
+    due_on: dt.date
+    value: float
+    """The price of the goods, in the plant's currency."""
+    order_cost: float
+    """The freight. It is part of `cost.ordering`, but of no single order's `cost`."""
 
 
 class Load(OutputPart):
@@ -135,6 +172,8 @@ class Advice(OutputPart):
     due_on: dt.date
     needed_on: dt.date | None = None
     reason: str
+    name: str | None = None
+    """What people call the item."""
 
 
 class Cost(OutputPart):
@@ -225,6 +264,8 @@ class Plan(OutputPart):
     advice: list[Advice] = Field(default_factory=list)
     picks: list[Pick] = Field(default_factory=list)
     """Listed when `policy.picking` is `free`."""
+    substitutions: list[Substitution] = Field(default_factory=list)
+    deliveries: list[Delivery] = Field(default_factory=list)
     load: list[Load] = Field(default_factory=list)
     cost: Cost
     solve: Solve

@@ -29,7 +29,7 @@ class Windows:
 
     def __init__(self, plant: Plant, calendar: Calendar) -> None:
         self._calendar = calendar
-        self._use_days = calendar.ends if plant.policy.usable_through == "period_end" else calendar.starts
+        self._use_days = calendar.starts if plant.policy.usable_through == "period_start" else calendar.ends
         self._closed_days = {s.name: (set(s.no_orders_on), set(s.no_deliveries_on)) for s in plant.suppliers}
         self._must_last: dict[str | None, list[date]] = {}
         self._slots: dict[tuple[object, ...], tuple[Slot, ...]] = {}
