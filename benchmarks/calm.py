@@ -13,9 +13,9 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from shelfplan.engine import PlanRequest, PlanResult, make_plan
-from shelfplan.files.folder import read_inputs
 from shelfplan.messages import Forecast, Inventory, Plan, Plant, SolveOptions
 from shelfplan.messages.inputs import Receipt, StockLot
+from shelfplan.sheets.folder import read_inputs
 from shelfplan.solving.solve import warm_up
 
 NEAR = timedelta(weeks=4)

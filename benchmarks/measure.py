@@ -15,11 +15,11 @@ import psutil
 from benchmarks.generate import generate
 from benchmarks.thesis_model import covers, thesis_program
 from shelfplan.engine import PlanRequest, make_plan
-from shelfplan.files.folder import read_inputs
 from shelfplan.messages import Forecast, Inventory, Plant, SolveOptions
 from shelfplan.planning.build import build_problem
 from shelfplan.planning.mrp import lot_for_lot
 from shelfplan.planning.replay import replay
+from shelfplan.sheets.folder import read_inputs
 from shelfplan.solving.backends import Solver
 from shelfplan.solving.linear import Effort
 from shelfplan.solving.process import solver_process

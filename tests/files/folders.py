@@ -9,9 +9,9 @@ import pytest
 from typer.testing import CliRunner
 
 from shelfplan.cli import app
-from shelfplan.files.folder import read_inputs
-from shelfplan.files.options import SheetOptions
 from shelfplan.messages import InputError
+from shelfplan.sheets.folder import read_inputs
+from shelfplan.sheets.options import SheetOptions
 
 MARKUP = "[/bold]</script><img src=x onerror=alert(1)>\"'&:smile:"
 FORMULA = '=HYPERLINK("x")'

@@ -2,8 +2,8 @@ from datetime import date
 
 import pytest
 
-from shelfplan.files.folder import read_quantities, read_stock
-from shelfplan.files.options import SheetOptions
+from shelfplan.sheets.folder import read_quantities, read_stock
+from shelfplan.sheets.options import SheetOptions
 from tests.files.folders import workbook
 
 WEEKS = ("week", [("00456", "2026-01-19", 3), ("flan", "2026-01-05", 1), ("flan", "2026-01-12", 2)])

@@ -9,9 +9,9 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
 from shelfplan.engine import PlanRequest, make_plan
-from shelfplan.files.page.render import plan_page
-from shelfplan.files.page.stock import stock_chart
 from shelfplan.messages import Forecast, Inventory, Plant, SolveOptions
+from shelfplan.reports.page.render import plan_page
+from shelfplan.reports.page.stock import stock_chart
 from tests.files.folders import FORMULA, MARKUP
 
 

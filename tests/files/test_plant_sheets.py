@@ -5,9 +5,9 @@ from datetime import date
 
 import pytest
 
-from shelfplan.files.example import example_inputs
-from shelfplan.files.folder import read_inputs, read_plant
 from shelfplan.messages import InputError
+from shelfplan.reports.example import example_inputs
+from shelfplan.sheets.folder import read_inputs, read_plant
 from tests.files.folders import run, workbook, write_json
 from tests.model.random_plants import random_case
 

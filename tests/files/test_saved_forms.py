@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
-from shelfplan.files.sheets.dates import read_when
-from shelfplan.files.sheets.numbers import read_number
+from shelfplan.sheets.dates import read_when
+from shelfplan.sheets.numbers import read_number
 from tests.files.folders import CLEAN_LOTS, LOTS, PLANT, Folder, workbook
 
 HEADER, BODY = LOTS.split("\n", 1)

@@ -1,5 +1,5 @@
-from shelfplan.files.wording import apart_from_cost, cost_parts
 from shelfplan.messages.outputs import Cost
+from shelfplan.reports.wording import apart_from_cost, cost_parts
 
 
 def test_every_part_of_the_cost_is_shown_once():

@@ -4,9 +4,9 @@ from datetime import date, datetime
 
 import openpyxl
 
-from shelfplan.files import erp
-from shelfplan.files.csv_writing import csv_bytes
-from shelfplan.files.workbook import plan_workbook
+from shelfplan.reports import erp
+from shelfplan.reports.csv_writing import csv_bytes
+from shelfplan.reports.workbook import plan_workbook
 from tests.files.folders import FORMULA, MARKUP
 
 

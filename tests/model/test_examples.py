@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import shelfplan
-from shelfplan.files.folder import read_inputs
 from shelfplan.messages import plant as plant_message
+from shelfplan.sheets.folder import read_inputs
 from tests.model.tiny import orders
 
 ROOT = Path(__file__).parents[2]

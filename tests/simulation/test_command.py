@@ -7,9 +7,9 @@ import pytest
 from typer.testing import CliRunner
 
 from shelfplan.cli import app
-from shelfplan.files.comparison_text import verdict
-from shelfplan.files.history import read_history, read_plant
-from shelfplan.files.options import SheetOptions
+from shelfplan.reports.comparison_text import verdict
+from shelfplan.sheets.history import read_history, read_plant
+from shelfplan.sheets.options import SheetOptions
 from shelfplan.simulation.report import Saving
 from tests.simulation.shop import MILK, day, plant_of, stock_on
 

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.text import Text
 
 from shelfplan.cli.tables import print_recommendations
-from shelfplan.files.wording import money
+from shelfplan.reports.wording import money
 from shelfplan.streaming import client, example
 from shelfplan.streaming.connection import ServiceError, connect
 from shelfplan.streaming.embedded import embedded_server, free_port

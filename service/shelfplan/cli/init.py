@@ -29,13 +29,13 @@ def init(
     ] = None,
 ) -> None:
     """Write a filled-in template that `plan` reads. It never overwrites a file."""
-    from shelfplan.files import template
-    from shelfplan.files.csv_writing import csv_bytes
-    from shelfplan.files.example import example_inputs
-    from shelfplan.files.folder import read_inputs
-    from shelfplan.files.options import SheetOptions
-    from shelfplan.files.xlsx_writing import workbook_bytes
     from shelfplan.messages import InputError
+    from shelfplan.reports import template
+    from shelfplan.reports.csv_writing import csv_bytes
+    from shelfplan.reports.example import example_inputs
+    from shelfplan.reports.xlsx_writing import workbook_bytes
+    from shelfplan.sheets.folder import read_inputs
+    from shelfplan.sheets.options import SheetOptions
 
     if as_of and not 2000 <= as_of.year < 2200:
         fail([f"--as-of: {as_of.date()} is outside the years 2000 to 2199"])

@@ -13,7 +13,7 @@ from shelfplan.cli.init import init
 from shelfplan.cli.reports import Reports
 from shelfplan.cli.sheet_options import with_sheet_options
 from shelfplan.cli.solve_options import solve_options, solving, writing
-from shelfplan.files.options import SheetOptions
+from shelfplan.sheets.options import SheetOptions
 
 if TYPE_CHECKING:
     from shelfplan.engine import PlanResult
@@ -96,9 +96,9 @@ app.command()(init)
 
 
 def _make_plan(path: Path, sheets: SheetOptions, options: "SolveOptions") -> "PlanResult":
-    from shelfplan.files.folder import read_inputs
-    from shelfplan.files.json_files import read_saved_state
     from shelfplan.messages import InputError
+    from shelfplan.sheets.folder import read_inputs
+    from shelfplan.sheets.json_files import read_saved_state
 
     try:
         inputs = read_inputs(path, sheets)

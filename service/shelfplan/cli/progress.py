@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from shelfplan.files.wording import money
+from shelfplan.reports.wording import money
 from shelfplan.solving.outcome import Progress
 
 _QUIET_SECONDS = 2.0

@@ -13,8 +13,8 @@ import typer
 
 if TYPE_CHECKING:
     from shelfplan.engine import PlanResult
-    from shelfplan.files.xlsx_writing import Sheet
     from shelfplan.messages import Plan
+    from shelfplan.reports.xlsx_writing import Sheet
 
 
 @dataclass(frozen=True)
@@ -51,13 +51,13 @@ class Reports:
 
     def _content(self, option: str, file: Path, result: PlanResult) -> bytes:
         if option == "--html":
-            from shelfplan.files.page.render import plan_page
+            from shelfplan.reports.page.render import plan_page
 
             return plan_page(result.plan, result.problem, result.replay).encode()
 
-        from shelfplan.files.csv_writing import csv_bytes, looks_like_formula
-        from shelfplan.files.workbook import plan_workbook
-        from shelfplan.files.xlsx_writing import workbook_bytes
+        from shelfplan.reports.csv_writing import csv_bytes, looks_like_formula
+        from shelfplan.reports.workbook import plan_workbook
+        from shelfplan.reports.xlsx_writing import workbook_bytes
 
         if option == "--xlsx":
             return plan_workbook(result.plan)
@@ -70,7 +70,7 @@ class Reports:
         return csv_bytes(sheet)
 
     def _import_sheet(self, option: str, plan: Plan) -> Sheet:
-        from shelfplan.files import erp
+        from shelfplan.reports import erp
 
         orders = [order for order in plan.orders if order.order_on <= (self.orders_through or date.max)]
         if option == "--odoo":
@@ -86,6 +86,6 @@ class Reports:
 
 
 def _is_input(file: Path, source: Path) -> bool:
-    from shelfplan.files.folder import is_input
+    from shelfplan.sheets.folder import is_input
 
     return file == source or (file.parent == source and is_input(file))

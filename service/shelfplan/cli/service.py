@@ -10,7 +10,7 @@ import typer
 
 from shelfplan.cli.service_options import EVERY_FLAG, FAILED, fail, with_settings
 from shelfplan.cli.sheet_options import with_sheet_options
-from shelfplan.files.options import SheetOptions
+from shelfplan.sheets.options import SheetOptions
 
 if TYPE_CHECKING:
     from shelfplan.messages import Recommendation
@@ -62,7 +62,7 @@ def send(
     settings: "Settings",
 ) -> None:
     """Publish a plant, a forecast and a snapshot from files to the service."""
-    from shelfplan.files.folder import read_inputs
+    from shelfplan.sheets.folder import read_inputs
     from shelfplan.streaming import client
 
     messages = read_inputs(path, sheets)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from shelfplan.files.options import DateOrder, DecimalMark, SheetOptions
+from shelfplan.sheets.options import DateOrder, DecimalMark, SheetOptions
 
 
 def _option(meaning: str, metavar: str | None = None) -> Any:

@@ -15,7 +15,7 @@ from shelfplan.cli.errors import fail
 from shelfplan.cli.reports import Reports
 from shelfplan.cli.sheet_options import with_sheet_options
 from shelfplan.cli.solve_options import solve_options, solving, writing
-from shelfplan.files.options import SheetOptions
+from shelfplan.sheets.options import SheetOptions
 
 if TYPE_CHECKING:
     from shelfplan.messages import Plant
@@ -87,8 +87,8 @@ def simulate(
     sheets: SheetOptions,
 ) -> None:
     """Replay a demand history, and compare cost, waste, fill rate and churn with those of MRP."""
-    from shelfplan.files.history import read_history, read_plant, read_stock
     from shelfplan.messages import InputError
+    from shelfplan.sheets.history import read_history, read_plant, read_stock
 
     options = solve_options(
         solver=solver, time_limit=time_limit, gap=gap, seed=seed, work_limit=work_limit, threads=threads
@@ -149,7 +149,7 @@ def _with_expiry_risk(plant: "Plant", risk: float | None) -> "Plant":
 
 def _draw(comparison: "Comparison", files: dict[str, Path]) -> Iterator[str]:
     """Yields the faults, so that a file that cannot be written does not cost the result of a long run."""
-    from shelfplan.files.comparison import comparison_page, comparison_picture
+    from shelfplan.reports.comparison import comparison_page, comparison_picture
 
     for option, file in files.items():
         try:

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
-from shelfplan.files import comparison_text as text
+from shelfplan.reports import comparison_text as text
 from shelfplan.simulation.report import Comparison
 
 _SECONDS_BETWEEN_LINES = 10

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from shelfplan.files.wording import money
 from shelfplan.messages import Rejected
+from shelfplan.reports.wording import money
 from shelfplan.streaming.names import INPUT_STREAMS
 from shelfplan.streaming.sites import SiteStatus
 from shelfplan.streaming.store import Backlog

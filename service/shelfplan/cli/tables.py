@@ -10,8 +10,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from shelfplan.files import wording
-from shelfplan.files.wording import amount, money
+from shelfplan.reports import wording
+from shelfplan.reports.wording import amount, money
 
 if TYPE_CHECKING:
     from shelfplan.messages.outputs import Disposal, Plan, Recommendation

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from openpyxl import load_workbook
 
-from shelfplan.files.sheets.grid import BrokenCell, Cell, Grid, clean
 from shelfplan.messages import InputError
+from shelfplan.sheets.grid import BrokenCell, Cell, Grid, clean
 
 _MOST_UNPACKED_BYTES = 256 * 1024 * 1024
 _PADDED = re.compile(r"0{2,}")

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from pydantic import BaseModel
 
-from shelfplan.files import wording
-from shelfplan.files.xlsx_writing import Sheet, Value, workbook_bytes
 from shelfplan.messages import Plan
+from shelfplan.reports import wording
+from shelfplan.reports.xlsx_writing import Sheet, Value, workbook_bytes
 
 _ORDER_FIELDS = (
     "item quantity unit order_on due_on cost supplier purchase_quantity purchase_unit purchase_price "

@@ -3,7 +3,7 @@
 import csv
 import io
 
-from shelfplan.files.xlsx_writing import Sheet, Value
+from shelfplan.reports.xlsx_writing import Sheet, Value
 
 
 def csv_bytes(sheet: Sheet) -> bytes:

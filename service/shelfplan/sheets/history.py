@@ -4,13 +4,13 @@ from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 
-from shelfplan.files import folder
-from shelfplan.files.json_files import read_json
-from shelfplan.files.options import SheetOptions
 from shelfplan.messages import Forecast, InputError, Inventory, Plant
 from shelfplan.messages.fields import Period, after
 from shelfplan.messages.inputs import ForecastLine
 from shelfplan.planning.calendar import DAY, ONE_PERIOD
+from shelfplan.sheets import folder
+from shelfplan.sheets.json_files import read_json
+from shelfplan.sheets.options import SheetOptions
 from shelfplan.simulation.history import History
 
 _MOST_NAMED = 10

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Collection
 
-from shelfplan.files.sheets.context import Context
-from shelfplan.files.sheets.grid import Cell, Grid, as_text, key
-from shelfplan.files.sheets.layout import Schema, split_title
-from shelfplan.files.sheets.names import Names, is_unit, stock_units_in
-from shelfplan.files.sheets.table import Column, Row, Table
 from shelfplan.messages import InputError
+from shelfplan.sheets.context import Context
+from shelfplan.sheets.grid import Cell, Grid, as_text, key
+from shelfplan.sheets.layout import Schema, split_title
+from shelfplan.sheets.names import Names, is_unit, stock_units_in
+from shelfplan.sheets.table import Column, Row, Table
 
 
 class Export(Table):

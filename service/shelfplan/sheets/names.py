@@ -5,8 +5,8 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-from shelfplan.files.sheets.grid import key
 from shelfplan.messages.plant import Item, Material
+from shelfplan.sheets.grid import key
 
 _WITH_DESCRIPTION = re.compile(r"\[(.+?)\] ?(.*)|(.+?): (.*)")
 _SAME_UNITS = (

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel
 
-from shelfplan.files.sheets import dates
-from shelfplan.files.sheets.context import Context
-from shelfplan.files.sheets.conventions import Ambiguous, Convention
-from shelfplan.files.sheets.grid import BrokenCell, Cell, Grid, as_text, column_letter, key
-from shelfplan.files.sheets.layout import Schema, find_layout
-from shelfplan.files.sheets.names import Names
-from shelfplan.files.sheets.numbers import read_number
 from shelfplan.messages import InputError
 from shelfplan.messages.parsing import validate
 from shelfplan.planning.calendar import date_at_plant
+from shelfplan.sheets import dates
+from shelfplan.sheets.context import Context
+from shelfplan.sheets.conventions import Ambiguous, Convention
+from shelfplan.sheets.grid import BrokenCell, Cell, Grid, as_text, column_letter, key
+from shelfplan.sheets.layout import Schema, find_layout
+from shelfplan.sheets.names import Names
+from shelfplan.sheets.numbers import read_number
 
 Value = TypeVar("Value")
 Model = TypeVar("Model", bound=BaseModel)

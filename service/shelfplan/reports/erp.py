@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
 
-from shelfplan.files.xlsx_writing import Sheet, Value
 from shelfplan.messages.outputs import Disposal, Order, Plan
+from shelfplan.reports.xlsx_writing import Sheet, Value
 
 _ODOO_ORDER = ("id", "partner_id", "date_order", "origin", "currency_id")
 _ODOO_LINE = ("id", "product_id", "product_qty", "product_uom", "price_unit", "date_planned")

@@ -5,19 +5,19 @@ from datetime import UTC, date, datetime, time
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from shelfplan.files.json_files import check_sites, read_json
-from shelfplan.files.options import SheetOptions
-from shelfplan.files.sheets.context import Context
-from shelfplan.files.sheets.mapping import read_mapping
-from shelfplan.files.sheets.plant import PlantSheets, read_plant, schema_of
-from shelfplan.files.sheets.plant_sheets import SHEETS
-from shelfplan.files.sheets.quantities import Quantities, QuantitiesSchema, read_quantities
-from shelfplan.files.sheets.sources import Sources, read_grid
-from shelfplan.files.sheets.stock import lots_schema, read_lots, read_receipts, receipts_schema
 from shelfplan.messages import Forecast, InputError, Inventory, Plant
 from shelfplan.messages.fields import Period
 from shelfplan.messages.parsing import validate
 from shelfplan.planning.calendar import date_at_plant
+from shelfplan.sheets.context import Context
+from shelfplan.sheets.json_files import check_sites, read_json
+from shelfplan.sheets.mapping import read_mapping
+from shelfplan.sheets.options import SheetOptions
+from shelfplan.sheets.plant import PlantSheets, read_plant, schema_of
+from shelfplan.sheets.plant_sheets import SHEETS
+from shelfplan.sheets.quantities import Quantities, QuantitiesSchema, read_quantities
+from shelfplan.sheets.sources import Sources, read_grid
+from shelfplan.sheets.stock import lots_schema, read_lots, read_receipts, receipts_schema
 
 
 class SheetInputs:

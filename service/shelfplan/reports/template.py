@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel
 
-from shelfplan.files.sheets.plant_sheets import DURATIONS, LINKS, PARTS, SETTINGS, SHEETS
-from shelfplan.files.xlsx_writing import Sheet, Value
 from shelfplan.messages import Forecast, Inventory, Plant
 from shelfplan.messages.inputs import Receipt, StockLot
 from shelfplan.messages.plant import CapacityException, Policy
+from shelfplan.reports.xlsx_writing import Sheet, Value
+from shelfplan.sheets.plant_sheets import DURATIONS, LINKS, PARTS, SETTINGS, SHEETS
 
 _CODES = {"item", "product", "component", "lot", "order", "name", "supplier", "resource", "storage"}
 _SPANS = {"D": "day", "W": "week", "M": "month", "Y": "year"}

@@ -1,12 +1,12 @@
 """Reads the sheets of lots and of open orders."""
 
-from shelfplan.files.sheets import headers
-from shelfplan.files.sheets.context import Context
-from shelfplan.files.sheets.export import Export
-from shelfplan.files.sheets.grid import Cell, Grid, as_text, key
-from shelfplan.files.sheets.layout import Layout, Schema
-from shelfplan.files.sheets.table import Row, listed
 from shelfplan.messages.inputs import Receipt, StockLot
+from shelfplan.sheets import headers
+from shelfplan.sheets.context import Context
+from shelfplan.sheets.export import Export
+from shelfplan.sheets.grid import Cell, Grid, as_text, key
+from shelfplan.sheets.layout import Layout, Schema
+from shelfplan.sheets.table import Row, listed
 
 _FREE = "free available unrestricted released ok active frei"
 _BLOCKED = "blocked hold onhold held quarantine quarantined restricted rejected blocking gesperrt"

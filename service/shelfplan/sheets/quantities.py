@@ -7,15 +7,15 @@ from datetime import date
 from itertools import pairwise
 from typing import NamedTuple, cast
 
-from shelfplan.files.sheets import dates, headers
-from shelfplan.files.sheets.context import Context
-from shelfplan.files.sheets.export import Export
-from shelfplan.files.sheets.grid import Cell, Grid, as_text, key
-from shelfplan.files.sheets.layout import Layout, Schema
-from shelfplan.files.sheets.numbers import read_number
-from shelfplan.files.sheets.table import Column, Row
 from shelfplan.messages.fields import Period
 from shelfplan.messages.inputs import ForecastLine
+from shelfplan.sheets import dates, headers
+from shelfplan.sheets.context import Context
+from shelfplan.sheets.export import Export
+from shelfplan.sheets.grid import Cell, Grid, as_text, key
+from shelfplan.sheets.layout import Layout, Schema
+from shelfplan.sheets.numbers import read_number
+from shelfplan.sheets.table import Column, Row
 
 PERIODS = {
     **dict.fromkeys(("day", "days", "daily", "d"), "day"),

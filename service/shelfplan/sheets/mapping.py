@@ -6,12 +6,12 @@ from typing import Literal
 
 from pydantic import Field
 
-from shelfplan.files.options import DateOrder, DecimalMark
-from shelfplan.files.sheets import headers
-from shelfplan.files.sheets.text import decode
 from shelfplan.messages import InputError
 from shelfplan.messages.parsing import validate
 from shelfplan.messages.plant import PlantPart
+from shelfplan.sheets import headers
+from shelfplan.sheets.options import DateOrder, DecimalMark
+from shelfplan.sheets.text import decode
 
 
 class SheetMapping(PlantPart):

@@ -7,15 +7,15 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from shelfplan.files.sheets.context import Context
-from shelfplan.files.sheets.grid import Grid, key
-from shelfplan.files.sheets.layout import Schema, find_layout
-from shelfplan.files.sheets.plant_sheets import SHEETS
-from shelfplan.files.sheets.text import decode, read_text
 from shelfplan.messages import InputError
+from shelfplan.sheets.context import Context
+from shelfplan.sheets.grid import Grid, key
+from shelfplan.sheets.layout import Schema, find_layout
+from shelfplan.sheets.plant_sheets import SHEETS
+from shelfplan.sheets.text import decode, read_text
 
 if TYPE_CHECKING:
-    from shelfplan.files.sheets.xlsx import Tab
+    from shelfplan.sheets.xlsx import Tab
 
 _WORKBOOKS = (".xlsx", ".xlsm")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".ods", *_WORKBOOKS)
@@ -100,7 +100,7 @@ def names_a_sheet(file: Path) -> bool:
 def holds_a_plant(file: Path) -> bool:
     if file.suffix.lower() not in _WORKBOOKS or file.name.startswith(("~$", ".")) or not file.is_file():
         return False
-    from shelfplan.files.sheets.xlsx import tab_titles
+    from shelfplan.sheets.xlsx import tab_titles
 
     return any(_SHEET_NAMES.get(key(title)) == "plant" for title in tab_titles(file))
 
@@ -125,7 +125,7 @@ def _read_bytes(file: Path) -> bytes:
 
 
 def _read_tabs(name: str, raw: bytes) -> list[Tab]:
-    from shelfplan.files.sheets.xlsx import read_workbook
+    from shelfplan.sheets.xlsx import read_workbook
 
     if raw.startswith(b"\xd0\xcf\x11\xe0") or b"opendocument" in raw[:100]:
         raise InputError(

@@ -9,8 +9,8 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from itertools import islice
 
-from shelfplan.files.sheets.grid import Grid, as_text, clean
 from shelfplan.messages import InputError
+from shelfplan.sheets.grid import Grid, as_text, clean
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
 
-from shelfplan.files.options import SheetOptions
-from shelfplan.files.sheets.mapping import Mapping
-from shelfplan.files.sheets.names import Names
 from shelfplan.messages import InputError, Plant
 from shelfplan.messages.plant import Item
+from shelfplan.sheets.mapping import Mapping
+from shelfplan.sheets.names import Names
+from shelfplan.sheets.options import SheetOptions
 
 _MOST_FAULTS = 200
 

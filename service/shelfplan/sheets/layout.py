@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from shelfplan.files.sheets.grid import Grid, as_text, column_letter, key
-from shelfplan.files.sheets.headers import Headers
-from shelfplan.files.sheets.mapping import SheetMapping
 from shelfplan.messages import InputError
+from shelfplan.sheets.grid import Grid, as_text, column_letter, key
+from shelfplan.sheets.headers import Headers
+from shelfplan.sheets.mapping import SheetMapping
 
 _ROWS_ABOVE_HEADER = 50
 _QUALIFIER = re.compile(r"(.+?) ?[(\[](.*)[)\]]|(.+?)[ _](?:in )?(days|weeks|months|years|kg|g|l|pcs)", re.I)

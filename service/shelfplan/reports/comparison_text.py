@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from shelfplan.files.wording import amount, counted, money
+from shelfplan.reports.wording import amount, counted, money
 from shelfplan.simulation.report import Comparison, PolicyResult, Saving
 
 POLICIES = {

@@ -5,13 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from shelfplan.files.options import SheetOptions
-from shelfplan.files.sheets.inputs import SheetInputs, read_one_table
-from shelfplan.files.sheets.sources import holds_a_plant, names_a_sheet
 from shelfplan.messages import Forecast, InputError, Inventory, Plant
+from shelfplan.sheets.inputs import SheetInputs, read_one_table
+from shelfplan.sheets.options import SheetOptions
+from shelfplan.sheets.sources import holds_a_plant, names_a_sheet
 
 if TYPE_CHECKING:
-    from shelfplan.files.sheets.quantities import Quantities
+    from shelfplan.sheets.quantities import Quantities
 
 _JSON_FILES = ("plant", "forecast", "inventory", "acknowledgements", "memory")
 _OWN_NAMES = ("mapping.toml", *(f"{name}.json" for name in _JSON_FILES))

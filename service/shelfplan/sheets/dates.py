@@ -8,7 +8,7 @@ from datetime import date, datetime, time, timedelta, timezone
 from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
-from shelfplan.files.sheets.grid import key
+from shelfplan.sheets.grid import key
 
 _LANGUAGES = ("en", "de", "fr", "es", "it", "pt", "nl", "sv", "da", "nb", "pl", "tr", "ru")
 _NO_DATE = re.compile(r"0*|na|none|null|nil|false|never|nat")

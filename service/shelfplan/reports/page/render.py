@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
-from shelfplan.files import wording
-from shelfplan.files.page.stock import StockChart, band_labels, stock_chart
 from shelfplan.messages import Plan
 from shelfplan.planning.problem import Problem
 from shelfplan.planning.replay import Replay
+from shelfplan.reports import wording
+from shelfplan.reports.page.stock import StockChart, band_labels, stock_chart
 
 _FIRST_PERIOD = {"day": "today", "week": "this week", "month": "this month"}
 

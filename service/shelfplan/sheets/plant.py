@@ -8,17 +8,17 @@ from typing import Any, NamedTuple, get_args
 
 from pydantic import BaseModel
 
-from shelfplan.files.sheets.context import Context
-from shelfplan.files.sheets.grid import Cell, Grid, as_text, key
-from shelfplan.files.sheets.layout import Schema, split_title
-from shelfplan.files.sheets.names import Names
-from shelfplan.files.sheets.plant_sheets import DURATIONS, LINKS, PARTS, SETTINGS, SHEETS, Link
-from shelfplan.files.sheets.quantities import PERIODS
-from shelfplan.files.sheets.table import Column, Row, Table
 from shelfplan.messages import InputError, Plant
 from shelfplan.messages.fields import Period, Weekday
 from shelfplan.messages.parsing import validate
 from shelfplan.messages.plant import CapacityException, Policy
+from shelfplan.sheets.context import Context
+from shelfplan.sheets.grid import Cell, Grid, as_text, key
+from shelfplan.sheets.layout import Schema, split_title
+from shelfplan.sheets.names import Names
+from shelfplan.sheets.plant_sheets import DURATIONS, LINKS, PARTS, SETTINGS, SHEETS, Link
+from shelfplan.sheets.quantities import PERIODS
+from shelfplan.sheets.table import Column, Row, Table
 
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "meaning"}
 _TEXTS = {"item", "unit", "name", "supplier", "purchase_unit", "currency", "site", "timezone"}

@@ -4,8 +4,8 @@ import math
 from html import escape
 from itertools import accumulate
 
-from shelfplan.files import comparison_text as text
-from shelfplan.files.wording import amount
+from shelfplan.reports import comparison_text as text
+from shelfplan.reports.wording import amount
 from shelfplan.simulation.report import Comparison
 
 _COLOURS = ("#17695a", "#e08a2e", "#8a93a6")

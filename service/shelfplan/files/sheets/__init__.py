@@ -1,1 +1,0 @@
-"""Reads sheets as people save them: files to grids, grids to tables, tables to messages."""

@@ -1,0 +1,1 @@
+"""Files out: the page, the workbook, ERP import files and the template."""
