@@ -1,24 +1,34 @@
-"""Lays forecast updates over a whole forecast, so that the newest word on each item and day counts."""
+"""Lays forecast updates over a whole forecast, so that the newest word on each item and day counts.
+
+Customers' orders are layered apart from forecast lines, since the two often come from different systems.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from functools import lru_cache
+from typing import get_args
 
-from shelfplan.messages.fields import Period, after
+from shelfplan.messages.fields import Period, Weekday, after
 from shelfplan.messages.inputs import Forecast, ForecastLine
 from shelfplan.planning.calendar import ONE_PERIOD
 
+_WEEKDAYS = get_args(Weekday)
 
-def merge(forecasts: Sequence[Forecast]) -> Forecast:
-    """One whole forecast from messages in any order, one of them whole. On a tie the later one wins."""
+
+def merge(forecasts: Sequence[Forecast], closed_on: Collection[date | str] = ()) -> Forecast:
+    """One whole forecast from messages in any order, one of them whole. On a tie the later one wins.
+
+    A line that an update cuts into becomes daily lines, on the days that are not in the plant's `closed_on`.
+    """
     in_order = sorted(forecasts, key=lambda forecast: forecast.issued_at)
     start = max(place for place, forecast in enumerate(in_order) if forecast.mode == "replace")
     whole, *updates = in_order[start:]
     if not updates:
         return whole
+    closed = frozenset(closed_on)
     layers = [
-        [part for line, days in lines for part in _cut(line, line.period or forecast.period, days, whole)]
+        [part for line, days in lines for part in _cut(line, period_of(line, forecast), days, whole, closed)]
         for forecast, lines in _newest_first([whole, *updates])
     ]
     unread = {name: value for update in updates for name, value in (update.model_extra or {}).items()}
@@ -26,46 +36,74 @@ def merge(forecasts: Sequence[Forecast]) -> Forecast:
     return whole.model_copy(update={**unread, "issued_at": updates[-1].issued_at, "lines": lines})
 
 
-def spent_updates(updates: Sequence[Forecast], today: date) -> list[int]:
+def spent_updates(updates: Sequence[Forecast], today: date, whole: Forecast | None = None) -> list[int]:
     """The places of updates, given oldest first, that say nothing about today or later any more.
 
-    The newest is never spent, since it gives the merged forecast its `issued_at`.
+    A past order is still owed, and a past order of nothing counts while it hides one in `whole` or in another
+    update. The newest update is never spent, since it gives the merged forecast its `issued_at`.
     """
+    owed = {
+        (line.item, line.date)
+        for forecast in (*updates, *([whole] if whole else []))
+        for line in forecast.lines
+        if line.kind == "order" and line.quantity
+    }
     in_force = [
-        any(days and days[-1] >= today.toordinal() for _, days in lines)
+        any(
+            days
+            and (days[-1] >= today.toordinal() or (line.kind == "order" and (line.item, line.date) in owed))
+            for line, days in lines
+        )
         for _, lines in _newest_first(updates)
     ][::-1]
     return [place for place in range(len(updates) - 1) if not in_force[place]]
 
 
-def _newest_first(
-    forecasts: Sequence[Forecast],
-) -> Iterator[tuple[Forecast, list[tuple[ForecastLine, Sequence[int]]]]]:
-    """Each forecast's lines, with the days on which no later forecast overrides them."""
-    taken: dict[str, set[int]] = defaultdict(set)
-    for place in reversed(range(len(forecasts))):
-        forecast = forecasts[place]
-        spans = [(line, _days(line.date, line.period or forecast.period)) for line in forecast.lines]
-        yield (
-            forecast,
-            [
-                (line, [day for day in days if day not in taken[line.item]] if line.item in taken else days)
-                for line, days in spans
-            ],
-        )
-        for line, days in spans if place else ():
-            taken[line.item].update(days)
+def period_of(line: ForecastLine, forecast: Forecast) -> Period:
+    return "day" if line.kind == "order" else line.period or forecast.period
 
 
 @lru_cache(maxsize=4096)
-def _days(first: date, period: Period) -> range:
+def days_of(first: date, period: Period) -> range:
+    """The days that a line spans, as ordinals."""
     return range(first.toordinal(), after(first, ONE_PERIOD[period]).toordinal())
 
 
-def _cut(line: ForecastLine, period: Period, days: Sequence[int], whole: Forecast) -> list[ForecastLine]:
-    length = len(_days(line.date, period))
-    if len(days) < length:
-        share = {"quantity": line.quantity / length, "period": "day"}
-        return [line.model_copy(update={**share, "date": date.fromordinal(day)}) for day in days]
-    keeps_its_length = period == (line.period or whole.period)
-    return [line if keeps_its_length else line.model_copy(update={"period": period})]
+@lru_cache(maxsize=4096)
+def selling_days(span: range, closed: frozenset[date | str]) -> Sequence[int]:
+    """The days that share a line's quantity: its open ones, or all of them if none is open."""
+    days = map(date.fromordinal, span)
+    return tuple(d.toordinal() for d in days if closed.isdisjoint((d, _WEEKDAYS[d.weekday()]))) or span
+
+
+def _newest_first(
+    forecasts: Sequence[Forecast],
+) -> Iterator[tuple[Forecast, list[tuple[ForecastLine, Sequence[int]]]]]:
+    """Each forecast's lines, with the days on which no later line of their kind overrides them."""
+    taken: dict[tuple[str, str], set[int]] = defaultdict(set)
+    for place in reversed(range(len(forecasts))):
+        forecast = forecasts[place]
+        spans = [
+            (line, (line.item, line.kind), days_of(line.date, period_of(line, forecast)))
+            for line in forecast.lines
+        ]
+        yield (
+            forecast,
+            [
+                (line, [day for day in days if day not in taken[key]] if key in taken else days)
+                for line, key, days in spans
+            ],
+        )
+        for _, key, days in spans if place else ():
+            taken[key].update(days)
+
+
+def _cut(
+    line: ForecastLine, period: Period, days: Sequence[int], whole: Forecast, closed: frozenset[date | str]
+) -> list[ForecastLine]:
+    span = days_of(line.date, period)
+    if len(days) < len(span):
+        selling = selling_days(span, closed)
+        share = {"quantity": line.quantity / len(selling), "period": "day"}
+        return [line.model_copy(update={**share, "date": date.fromordinal(d)}) for d in days if d in selling]
+    return [line if period == period_of(line, whole) else line.model_copy(update={"period": period})]

@@ -24,21 +24,22 @@ class SiteInputs:
     @classmethod
     def read(cls, held: list[Held]) -> "SiteInputs":
         payloads = {slot: payload for slot, _, payload in sorted(held, key=lambda part: part.rank)}
-        inventory = parse(Inventory, payloads["inventory"])
+        plant, inventory = parse(Plant, payloads["plant"]), parse(Inventory, payloads["inventory"])
+        whole = parse(Forecast, payloads["forecast"])
         update_slots = [slot for slot in payloads if slot.startswith("update:")]
         updates = [parse(Forecast, payloads[slot]) for slot in update_slots]
         # A later plant may name another time zone, where it is a day earlier.
         earliest_today = inventory.as_of.astimezone(UTC).date() - timedelta(days=1)
         return cls(
-            plant=parse(Plant, payloads["plant"]),
-            forecast=merge([parse(Forecast, payloads["forecast"]), *updates]),
+            plant=plant,
+            forecast=merge([whole, *updates], plant.closed_on),
             inventory=inventory,
             acknowledgements=tuple(
                 parse(Acknowledgement, payloads[slot])
                 for slot in sorted(payloads)
                 if slot.startswith("acknowledgement:")
             ),
-            spent_updates=[update_slots[place] for place in spent_updates(updates, earliest_today)],
+            spent_updates=[update_slots[place] for place in spent_updates(updates, earliest_today, whole)],
         )
 
     def files(self, memory: str | None) -> dict[str, str]:
