@@ -87,7 +87,7 @@ class PlainModel:
         return lot.expires_on is None or lot.expires_on >= shifted(day, item.min_remaining_life)
 
     def usable_periods(self, item, lot):
-        end = -1 if self.plant.policy.usable_through == "period_end" else 0
+        end = 0 if self.plant.policy.usable_through == "period_start" else -1
         return [
             t
             for t, days in enumerate(self.days)

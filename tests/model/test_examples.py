@@ -61,8 +61,9 @@ def test_the_manuals_plant_gives_the_plan_that_it_describes(plan):
     ("part", "headings"),
     [
         ("Plant", ["The plant"]),
-        ("Product", ["Any item", "A product"]),
+        ("Product BomChange", ["Any item", "A product"]),
         ("Material", ["Any item", "A material"]),
+        ("Source PriceBreak", ["A source"]),
         ("Storage", ["A storage"]),
         ("Supplier", ["A supplier"]),
         ("Policy", ["Policy"]),
@@ -72,5 +73,5 @@ def test_the_manuals_plant_gives_the_plan_that_it_describes(plan):
 def test_the_manual_lists_exactly_the_fields_that_there_are(part, headings):
     sections = "".join(MANUAL.split(f"### {heading}\n")[1].split("\n##")[0] for heading in headings)
     first_cells = "".join(re.findall(r"^\| ([^|]*) \|", sections, re.MULTILINE))
-    fields = {field for name in part.split() for field in getattr(plant_message, name).model_fields}
+    fields = {field for name in part.split() for field in getattr(plant_message, name).field_names()}
     assert set(re.findall(r"`(\w+)`", first_cells)) == fields
