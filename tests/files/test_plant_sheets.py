@@ -1,11 +1,12 @@
 """The whole input as one workbook, and the template."""
 
 import json
-from datetime import date
+from datetime import date, time
+from pathlib import Path
 
 import pytest
 
-from shelfplan.messages import InputError
+from shelfplan.messages import Forecast, InputError, Inventory, Plant
 from shelfplan.reports.example import example_inputs
 from shelfplan.sheets.folder import read_inputs, read_plant
 from tests.files.folders import run, workbook, write_json
@@ -28,7 +29,7 @@ def _faults(tmp_path, **tabs):
 def _demand(forecast):
     demand = {}
     for line in forecast.lines:
-        key = (line.item, line.date, line.period or forecast.period)
+        key = (line.item, line.date, line.period or forecast.period, line.kind)
         demand[key] = demand.get(key, 0) + line.quantity
     return demand
 
@@ -46,6 +47,92 @@ def test_random_plants_with_every_feature_survive_a_workbook(tmp_path, seed):
     _assert_survives_a_workbook(tmp_path, *random_case(seed))
 
 
+def test_every_field_of_days_and_buying_survives_a_workbook(tmp_path):
+    breaks = [{"min_quantity": 100, "unit_cost": 4.125}, {"min_quantity": 1000.5, "unit_cost": 4}]
+    sources = [
+        {"supplier": "Mill", "unit_cost": 5, "price_breaks": [], "valid_through": "2026-01-31"},
+        {"supplier": "Mill", "lead_time": "P1D", "batch_size": 5, "price_breaks": breaks[:1]},
+        {"batch_size": None, "valid_from": "2026-02-01", "purchase_unit": "bag", "purchase_factor": 25},
+    ]
+    changes = [
+        {"valid_from": "2026-02-01", "bom": {"rye": 2, "a, b": 1}},
+        {"valid_from": "2026-01-20", "bom": {}},
+    ]
+    plant = {
+        "version": 1,
+        "period": "week",
+        "horizon": 4,
+        "closed_on": ["sunday", "2026-01-06"],
+        "policy": {"day_ends_at": "18:30"},
+        "products": [
+            {"item": "loaf", "name": "Rye loaf", "priority": 1, "yield": 0.9, "inherits_expiry": True}
+            | {"bom": {"rye": 1}, "bom_changes": changes, "release_time": "P1D", "safety_cover": "P2W"}
+        ],
+        "materials": [
+            {"item": "rye", "price_breaks": breaks, "sources": sources, "substitutes": ["a, b", '5" c']},
+            {"item": "a, b", "shortage_cost": 9, "substitutes": ["rye"]},
+            {"item": '5" c'},
+        ],
+        "resources": [{"name": "oven", "capacity": 9, "closed_on": ["2026-01-07"]}],
+        "suppliers": [{"name": "Mill", "lead_time_days": "working", "order_cost": 30, "min_order_value": 99}],
+    }
+    line = {"item": "loaf", "date": "2026-01-05", "quantity": 7}
+    receipt = {"order": "W1", "item": "loaf", "quantity": 3, "due_on": "2026-01-09"}
+    moment = "2026-01-07T06:00:00Z"
+    _assert_survives_a_workbook(
+        tmp_path,
+        Plant(site="s", **plant),
+        Forecast(site="s", issued_at=moment, period="week", lines=[line, line | {"kind": "order"}]),
+        Inventory(
+            site="s",
+            as_of=moment,
+            receipts=[receipt | {"starts_on": "2026-01-08", "available_on": "2026-01-10"}],
+            shipped=[line],
+            shipped_since="2026-01-05",
+        ),
+    )
+
+
+def test_the_terms_of_buying_as_people_type_them(tmp_path):
+    plant = _read(
+        tmp_path,
+        plant=[*SETTINGS, ["Day ends at", "6 pm"], ["Closed on", "Sun, 24/12/2026"]],
+        products=[["item", "Yield", "Inherits expiry"], ["cake", "95%", True]],
+        materials=[["item", "substitutes"], ["rye", "SPELT; cake"], ["spelt"]],
+        sources=[["item", "supplier", "price breaks"], ["Rye", "mill", "100: 4,5; from 1.000 @ 4"]],
+        suppliers=[["name"], ["Mill"]],
+    )
+    assert (plant.policy.day_ends_at, plant.closed_on) == (time(18), ["sunday", date(2026, 12, 24)])
+    assert (plant.products[0].yield_, plant.products[0].inherits_expiry) == (0.95, True)
+    (source,) = plant.materials[0].sources
+    assert (source.supplier, plant.materials[0].substitutes) == ("Mill", ["spelt", "cake"])
+    assert [(each.min_quantity, each.unit_cost) for each in source.price_breaks] == [(100, 4.5), (1000, 4)]
+
+
+def test_a_source_that_cannot_work_is_refused_at_its_own_row(tmp_path):
+    sources = [["item", "valid_from", "valid_through"], ["rye"], ["rye", "2026-02-01", "2026-01-01"]]
+    (fault,) = _faults(tmp_path, materials=[["item"], ["rye"]], sources=sources)
+    assert fault.startswith("'sources', row 3, column C (valid_through): 2026-01-01 is before")
+
+
+def test_what_the_first_release_wrote_opens_whole():
+    """`saved` is from `shelfplan save` of 0.1.0, after `shelfplan send` of the workbook from its `init`."""
+    released = Path(__file__).parent / "released"
+    inputs = read_inputs(released / "saved")
+    assert read_inputs(released / "init.xlsx") == inputs
+    assert inputs[0].policy.usable_through == "period_end"
+    for name, message in zip(("plant", "forecast", "inventory"), inputs, strict=True):
+        written = (released / "saved" / f"{name}.json").read_text(encoding="utf-8")
+        assert message.model_dump(mode="json", exclude_unset=True) == json.loads(
+            written.replace("+00:00", "Z")
+        )
+    plan = json.loads(run("plan", released / "saved", "--json", "--solver=highs", "--gap=0.2").stdout)
+    (answer,) = json.loads((released / "saved" / "acknowledgements.json").read_text(encoding="utf-8"))
+    assert plan["sequence"] == 3
+    assert plan["orders"]
+    assert answer["recommendation"] not in [order["id"] for order in plan["orders"]]
+
+
 def test_names_that_look_like_formulas_survive_a_workbook(tmp_path, bakery_inputs):
     _assert_survives_a_workbook(tmp_path, *bakery_inputs)
 
@@ -54,6 +141,7 @@ def test_names_that_look_like_formulas_survive_a_workbook(tmp_path, bakery_input
 def test_the_template_holds_the_example_and_is_never_overwritten(tmp_path, name):
     assert run("init", tmp_path / name, "--as-of", "2026-01-08").exit_code == 0
     assert read_inputs(tmp_path / name) == example_inputs(date(2026, 1, 8))
+    assert read_plant(tmp_path / name).policy.usable_through is None
     again = run("init", tmp_path / name)
     assert (again.exit_code, "already there" in again.stderr) == (2, True)
 

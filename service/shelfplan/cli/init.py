@@ -16,7 +16,7 @@ def init(
         typer.Argument(
             metavar="PATH",
             help="A name that ends in .xlsx gives one workbook. Any other gives a folder, with the plant in "
-            "a workbook beside forecast.csv, lots.csv and receipts.csv, for your exports to replace.",
+            "a workbook beside a .csv file for each other sheet, for your exports to replace.",
         ),
     ] = Path("shelfplan.xlsx"),
     source: Annotated[

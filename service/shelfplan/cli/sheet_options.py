@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,13 +12,17 @@ import typer
 from shelfplan.sheets.options import DateOrder, DecimalMark, SheetOptions
 
 
-def _option(meaning: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=meaning, metavar=metavar, rich_help_panel="Sheets", show_default=False)
+def _option(meaning: str, metavar: str | None = None, **more: Any) -> Any:
+    return typer.Option(help=meaning, metavar=metavar, rich_help_panel="Sheets", show_default=False, **more)
 
 
 _OPTIONS = {
     "as_of": Annotated[
         str | None, _option("When the stock was counted: 2026-01-05, a time stamp, or 'today'.", "DATE")
+    ],
+    "shipped_since": Annotated[
+        datetime | None,
+        _option("The day from which the shipped sheet is complete.", "DATE", formats=["%Y-%m-%d"]),
     ],
     "date_order": Annotated[
         DateOrder | None, _option("How to read 03/04/2026, where a sheet does not show it.")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Any
 
 from shelfplan.messages import InputError, Plant
 from shelfplan.messages.plant import Item
@@ -21,6 +22,8 @@ class Context:
     plant: Plant | None = None
     """None while the plant is unread or faulty; the other sheets are still checked."""
     today: date | None = None
+    stated: dict[str, Any] = field(default_factory=dict)
+    """The `InputSettings` that the sheets give."""
     items: dict[str, Item] = field(default_factory=dict)
     names: Names = field(default_factory=lambda: Names(()))
     faults: list[str] = field(default_factory=list)

@@ -26,6 +26,7 @@ FORECAST = _listed(
         Day, Datum, Week, Month""",
     quantity="Demand Qty, PLNMG, ForecastedQuantity, Forecast Qty, Qty, Forecast, Demand, Sales, Menge",
     period="",
+    kind="",
     unit=_UNIT,
     site=_SITE,
 )
@@ -60,7 +61,18 @@ RECEIPTS = _listed(
         schedule_date, RequestedDeliveryDate, ETA, Due, Liefertermin, Lieferdatum""",
     expires_on=_EXPIRY,
     recommendation="",
+    available_on="Available From, Release Date",
+    starts_on="Start Date, Planned Start Date",
     status="State, PurchaseOrderLineStatus",
     unit=_UNIT,
     site=_SITE,
 )
+SHIPPED = _listed(
+    item=_ITEM,
+    date="Ship Date, Shipping Date, Posting Date, Delivery Date, BUDAT",
+    quantity="Shipped Qty, Delivered Qty, Qty, Menge",
+    shipped_since="",
+    unit=_UNIT,
+    site=_SITE,
+)
+DATA_SHEETS = {"forecast": FORECAST, "lots": LOTS, "receipts": RECEIPTS, "shipped": SHIPPED}

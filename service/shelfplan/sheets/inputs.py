@@ -6,18 +6,24 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from shelfplan.messages import Forecast, InputError, Inventory, Plant
-from shelfplan.messages.fields import Period
 from shelfplan.messages.parsing import validate
 from shelfplan.planning.calendar import date_at_plant
 from shelfplan.sheets.context import Context
 from shelfplan.sheets.json_files import check_sites, read_json
 from shelfplan.sheets.mapping import read_mapping
 from shelfplan.sheets.options import SheetOptions
-from shelfplan.sheets.plant import PlantSheets, read_plant, schema_of
+from shelfplan.sheets.plant import read_plant, schema_of
 from shelfplan.sheets.plant_sheets import SHEETS
 from shelfplan.sheets.quantities import Quantities, QuantitiesSchema, read_quantities
 from shelfplan.sheets.sources import Sources, read_grid
-from shelfplan.sheets.stock import lots_schema, read_lots, read_receipts, receipts_schema
+from shelfplan.sheets.stock import (
+    lots_schema,
+    read_lots,
+    read_receipts,
+    read_shipped,
+    receipts_schema,
+    shipped_schema,
+)
 
 
 class SheetInputs:
@@ -29,25 +35,25 @@ class SheetInputs:
         self._sources = Sources(path, self._context, "plant.json" in files)
 
     def read_plant(self) -> Plant:
-        plant = self._read_plant().plant
+        plant = self._read_plant()
         self._context.raise_faults()
         assert plant
         return plant
 
     def read_stock(self, plant: Plant) -> Inventory:
         self._context.use_plant(plant)
-        snapshot, as_of = self._snapshot_and_moment(None)
+        snapshot, as_of = self._snapshot_and_moment()
         inventory = self._read_inventory(plant.site, as_of, snapshot)
         self._context.raise_faults()
         return inventory
 
     def read_all(self) -> tuple[Plant, Forecast, Inventory]:
         context = self._context
-        plant, stated_as_of, stated_period = self._read_plant()
-        snapshot, as_of = self._snapshot_and_moment(stated_as_of)
+        plant = self._read_plant()
+        snapshot, as_of = self._snapshot_and_moment()
         site, forecast = plant.site if plant else "unknown", None
         with context.collecting():
-            forecast = self._read_forecast(site, as_of, context.options.forecast_period or stated_period)
+            forecast = self._read_forecast(site, as_of)
         inventory = self._read_inventory(site, as_of, snapshot)
         with context.collecting():
             check_sites(plant, forecast, snapshot)
@@ -56,27 +62,26 @@ class SheetInputs:
         assert forecast
         return plant, forecast, inventory
 
-    def _read_plant(self) -> PlantSheets:
-        context, sources = self._context, self._sources
-        sheets = PlantSheets(None, None, None)
+    def _read_plant(self) -> Plant | None:
+        context, sources, plant = self._context, self._sources, None
         with context.collecting():
             if self._is_json("plant.json", "plant"):
-                sheets = PlantSheets(read_json(Plant, self._files["plant.json"]), None, None)
+                plant = read_json(Plant, self._files["plant.json"])
             else:
-                sheets = read_plant(
+                plant = read_plant(
                     {s: sources.grid(schema_of(s)) for s in SHEETS if sources.names(s)}, context
                 )
-        if sheets.plant:
-            context.use_plant(sheets.plant)
-        return sheets
+        if plant:
+            context.use_plant(plant)
+        return plant
 
-    def _snapshot_and_moment(self, stated: date | None) -> tuple[Inventory | None, datetime]:
+    def _snapshot_and_moment(self) -> tuple[Inventory | None, datetime]:
         context, snapshot, as_of = self._context, None, None
         with context.collecting():
             if "inventory.json" in self._files:
                 snapshot = read_json(Inventory, self._files["inventory.json"])
         with context.collecting():
-            as_of = self._as_of(snapshot.as_of if snapshot else stated)
+            as_of = self._as_of(snapshot.as_of if snapshot else context.stated.get("as_of"))
             context.today = as_of and date_at_plant(as_of, context.timezone)
         # A missing moment has its own fault, which must not hide those of the rows.
         return snapshot, as_of or datetime(2000, 1, 1, tzinfo=UTC)
@@ -96,10 +101,11 @@ class SheetInputs:
         except InputError as error:
             raise InputError(fault.replace("as_of", "--as-of") for fault in error.faults) from None
 
-    def _read_forecast(self, site: str, as_of: datetime, period: Period | None) -> Forecast:
+    def _read_forecast(self, site: str, as_of: datetime) -> Forecast:
         if self._is_json("forecast.json", "forecast"):
             return read_json(Forecast, self._files["forecast.json"])
         grid = self._sources.grid(QuantitiesSchema(self._context))
+        period = self._context.options.forecast_period or self._context.stated.get("forecast_period")
         lines, period = read_quantities(grid, self._context, period)
         today = self._context.today
         if today and lines and (today - max(line.date for line in lines)).days > 31:
@@ -116,6 +122,7 @@ class SheetInputs:
         for sheet, schema, read in (
             ("lots", lots_schema, read_lots),
             ("receipts", receipts_schema, read_receipts),
+            ("shipped", shipped_schema, read_shipped),
         ):
             with context.collecting():
                 if sources.names(sheet) and content.get(sheet):
@@ -124,7 +131,12 @@ class SheetInputs:
                     )
                 if sources.names(sheet):
                     content[sheet] = read(sources.grid(schema(context)), context)
-        return validate(Inventory, content)
+        given = context.options.shipped_since
+        if since := given or content.get("shipped_since") or context.stated.get("shipped_since"):
+            content["shipped_since"] = since.date() if isinstance(since, datetime) else since
+        with context.collecting():
+            return validate(Inventory, content)
+        return validate(Inventory, {"site": site, "as_of": as_of})
 
     def _is_json(self, file: str, sheet: str) -> bool:
         places = self._sources.names(sheet)

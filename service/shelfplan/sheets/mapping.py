@@ -31,13 +31,12 @@ class Mapping(PlantPart):
     forecast: SheetMapping = Field(default_factory=SheetMapping)
     lots: SheetMapping = Field(default_factory=SheetMapping)
     receipts: SheetMapping = Field(default_factory=SheetMapping)
+    shipped: SheetMapping = Field(default_factory=SheetMapping)
     items: dict[str, str] = Field(default_factory=dict)
     """A sheet's name for an item to the plant's."""
 
     def of(self, sheet: str) -> SheetMapping:
-        return {"forecast": self.forecast, "lots": self.lots, "receipts": self.receipts}.get(
-            sheet, SheetMapping()
-        )
+        return getattr(self, sheet) if sheet in headers.DATA_SHEETS else SheetMapping()
 
 
 def read_mapping(file: Path | None) -> Mapping:
@@ -55,11 +54,7 @@ def read_mapping(file: Path | None) -> Mapping:
     faults = [
         f"{file.name}: {sheet}.columns: {field!r} is not one of the fields {', '.join(fields)}; "
         'write field = "Your header"'
-        for sheet, fields in (
-            ("forecast", headers.FORECAST),
-            ("lots", headers.LOTS),
-            ("receipts", headers.RECEIPTS),
-        )
+        for sheet, fields in headers.DATA_SHEETS.items()
         for field in mapping.of(sheet).columns
         if field not in fields
     ]

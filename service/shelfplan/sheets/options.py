@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Literal
 
@@ -17,6 +18,7 @@ def _say_nothing(note: str) -> None:
 class SheetOptions:
     as_of: str | None = None
     """The day or moment at which the stock was counted, in ISO form, or `today`."""
+    shipped_since: date | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None

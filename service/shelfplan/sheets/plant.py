@@ -1,47 +1,43 @@
 """Reads a plant from its sheets. As in `plant.json`, a column that is not known is a fault."""
 
 import re
-from collections.abc import Callable, Mapping
-from datetime import date
+from collections.abc import Mapping
 from difflib import get_close_matches
-from typing import Any, NamedTuple, get_args
-
-from pydantic import BaseModel
+from typing import Any, NamedTuple
 
 from shelfplan.messages import InputError, Plant
-from shelfplan.messages.fields import Period, Weekday
 from shelfplan.messages.parsing import validate
-from shelfplan.messages.plant import CapacityException, Policy
+from shelfplan.messages.plant import PlantPart, Policy
+from shelfplan.sheets import plant_cells
 from shelfplan.sheets.context import Context
 from shelfplan.sheets.grid import Cell, Grid, as_text, key
-from shelfplan.sheets.layout import Schema, split_title
+from shelfplan.sheets.layout import Schema
 from shelfplan.sheets.names import Names
-from shelfplan.sheets.plant_sheets import DURATIONS, LINKS, PARTS, SETTINGS, SHEETS, Link
-from shelfplan.sheets.quantities import PERIODS
+from shelfplan.sheets.plant_sheets import (
+    DETAILS,
+    ITEMS,
+    LINKS,
+    PARTS,
+    SETTINGS,
+    SHEETS,
+    InputSettings,
+    Link,
+)
 from shelfplan.sheets.table import Column, Row, Table
 
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "meaning"}
-_TEXTS = {"item", "unit", "name", "supplier", "purchase_unit", "currency", "site", "timezone"}
-_SPANS = {
-    word: span[0].upper()
-    for span in ("days", "weeks", "months", "years")
-    for word in (span, span[:-1], span[0])
-}
-_WEEKDAYS = {spelling: day for day in get_args(Weekday) for spelling in (day, day[:3], day + "s")}
-_ANY_AMOUNT = {"any", "none", "null"}
-_FAULT = re.compile(r"(?:policy\.)?(\w+)(?:\[(\d+)\](?:\.(\w+))?)?[^:]*: (.*)", re.DOTALL)
-
-
-class PlantSheets(NamedTuple):
-    plant: Plant | None
-    as_of: date | None
-    forecast_period: Period | None
+_FAULT = re.compile(
+    r"(?:policy\.)?(?P<part>\w+)(?:\[(?P<index>\d+)\](?:\.sources\[(?P<source>\d+)\])?(?:\.(?P<field>\w+))?)?"
+    r"[^:]*: (?P<cause>.*)",
+    re.DOTALL,
+)
 
 
 class _Entry(NamedTuple):
     table: Table
     row: Row
     values: dict[str, Any]
+    details: list["_Entry"]
 
 
 def schema_of(sheet: str) -> Schema:
@@ -50,28 +46,25 @@ def schema_of(sheet: str) -> Schema:
     return Schema(sheet, {field: (field,) for field in fields}, required)
 
 
-def read_plant(grids: Mapping[str, Grid], context: Context) -> PlantSheets:
+def read_plant(grids: Mapping[str, Grid], context: Context) -> Plant | None:
     faults_before = len(context.faults)
     tables = {}
     for sheet, grid in grids.items():
         with context.collecting():
             tables[sheet] = _open(grid, sheet, context)
-    all_opened = len(tables) == len(grids)
-    entries = {sheet: _read_part(tables.get(sheet), model) for sheet, model in PARTS.items()}
-    for sheet, link in LINKS.items():
-        if sheet in tables and all_opened:
-            _read_links(tables[sheet], link, entries)
-    if "exceptions" in tables and all_opened:
-        _read_exceptions(tables["exceptions"], entries["resources"])
-    suppliers = Names(str(entry.values.get("name")) for entry in entries["suppliers"])
-    for entry in entries["materials"]:
-        if matches := suppliers.matches(entry.values.get("supplier", "")):
-            entry.values["supplier"] = matches[0]
+    entries = {
+        sheet: _read_entries(tables[sheet], model) if sheet in tables else []
+        for sheet, model in PARTS.items()
+    }
+    if len(tables) == len(grids):
+        _join(tables, entries)
     if "plant" not in tables:
-        return PlantSheets(None, None, None)
+        return None
     settings, rows = _read_settings(tables["plant"])
-    as_of, forecast_period = settings.pop("as_of", None), settings.pop("forecast_period", None)
-    policy = {field: settings.pop(field) for field in Policy.model_fields if field in settings}
+    context.stated = {
+        field: settings.pop(field) for field in InputSettings.field_names() if field in settings
+    }
+    policy = {field: settings.pop(field) for field in Policy.field_names() if field in settings}
     content: dict[str, Any] = {"version": 1, **settings, "policy": policy}
     rows_are_sound = len(context.faults) == faults_before
     if rows_are_sound:
@@ -84,8 +77,8 @@ def read_plant(grids: Mapping[str, Grid], context: Context) -> PlantSheets:
     except InputError as error:
         for fault in error.faults:
             _place(fault, tables["plant"], rows, entries)
-        return PlantSheets(None, as_of, forecast_period)
-    return PlantSheets(plant if rows_are_sound else None, as_of, forecast_period)
+        return None
+    return plant if rows_are_sound else None
 
 
 def _open(grid: Grid, sheet: str, context: Context) -> Table:
@@ -98,70 +91,44 @@ def _open(grid: Grid, sheet: str, context: Context) -> Table:
             table.fault(table.header, position, f"unknown field (did you mean {nearest!r}?)")
     # A row that holds nothing but a remark is no entry.
     table.rows = [row for row in table.rows if any(table.cell(row, field) != "" for field in table.columns)]
-    names = _TEXTS | {"product", "component", "resource", "storage"}
-    days = table.cells("start", "end")
-    days += [word for cell in table.cells("no_orders_on", "no_deliveries_on") for word in _words(cell)]
-    table.settle(table.cells(*(field for field in table.columns if field not in names)), days)
     return table
 
 
-def _read_part(table: Table | None, model: type[BaseModel]) -> list[_Entry]:
+def _read_entries(table: Table, model: type[PlantPart]) -> list[_Entry]:
+    fields = [field for field in table.columns if field in model.field_names()]
+    plant_cells.settle(table, model, fields)
+    parsers = {field: plant_cells.parser(table, model, field, table.title(field)) for field in fields}
     entries = []
-    for row in table.rows if table else ():
-        assert table
-        values = {
-            field: table.read(row, field, _parser(table, field, table.title(field)))
-            for field in table.columns
-        }
-        values = {field: value for field, value in values.items() if value is not None}
-        any_amount = values.get("batch_size") == "any"
-        table.build(model, row, values | {"batch_size": None} if any_amount else values)
-        entries.append(_Entry(table, row, values | {"batch_size": None} if any_amount else values))
+    for row in table.rows:
+        values = {f: value for f in fields if (value := table.read(row, f, parsers[f])) is not None}
+        if values.get("batch_size") == plant_cells.ANY_AMOUNT:
+            values["batch_size"] = None
+        # Substitutes are looked up once every item is known.
+        values.pop("substitutes", None)
+        table.build(model, row, values)
+        entries.append(_Entry(table, row, values, []))
     return entries
 
 
-def _parser(table: Table, field: str, title: str) -> Callable[[Cell], object]:
-    if field in _TEXTS:
-        return table.name
-    if field in DURATIONS:
-        return lambda cell: _duration(table, cell, split_title(title)[1])
-    if field in ("period", "forecast_period"):
-        return lambda cell: table.keyword(cell, PERIODS)
-    if field in ("picking", "ending_stock", "usable_through"):
-        words = get_args(Policy.model_fields[field].annotation)
-        return lambda cell: table.keyword(cell, {key(word): word for word in words})
-    if field in ("no_orders_on", "no_deliveries_on"):
-        return lambda cell: [_WEEKDAYS.get(key(word)) or table.day(word) for word in _words(cell)]
-    if field == "as_of":
-        return lambda cell: table.when(cell)[0] if table.moment(cell) else None
-    if field == "batch_size":
-        return lambda cell: "any" if key(as_text(cell)) in _ANY_AMOUNT else table.number(cell)
-    if field == "change_threshold":
-        return lambda cell: (
-            table.measure(cell)[0] / 100 if as_text(cell).endswith("%") else table.number(cell)
-        )
-    return table.number
-
-
-def _words(cell: Cell) -> list[str]:
-    """The weekdays and dates in a list."""
-    parts = [part.strip() for part in re.split(r"[,;]", as_text(cell)) if part.strip()]
-    return [word for part in parts for word in ([part] if re.search(r"\d", part) else part.split())]
-
-
-def _duration(table: Table, cell: Cell, span_in_title: str) -> str:
-    text = as_text(cell)
-    if text[0] in "Pp":
-        return text.upper()
-    count, span = table.measure(cell)
-    letter = _SPANS.get(key(span or span_in_title), "D" if count == 0 else None)
-    if letter is None:
-        raise ValueError(
-            f"{text!r:.60} needs its unit: write 10 days, 2 weeks or P6M, or add (days) to the header"
-        )
-    if count < 0 or count % 1:
-        raise ValueError(f"{text!r:.60} is not a whole number of days, weeks, months or years")
-    return f"P{count:.0f}{letter}"
+def _join(tables: Mapping[str, Table], entries: Mapping[str, list[_Entry]]) -> None:
+    """Puts what the sheets say about one another inside the entries, as JSON has it."""
+    for sheet, link in LINKS.items():
+        if sheet in tables:
+            _read_links(tables[sheet], link, entries)
+    for sheet, detail in DETAILS.items():
+        owners = _Lookup(entries, (detail.owners,))
+        for entry in _read_entries(tables[sheet], detail.model) if sheet in tables else ():
+            if owner := owners.find(entry.table, entry.row, detail.owner):
+                owner[1].values.setdefault(sheet, []).append(entry.values)
+                owner[1].details.append(entry)
+    items = _Lookup(entries, ITEMS)
+    suppliers = Names(str(entry.values.get("name")) for entry in entries["suppliers"])
+    for table, row, values, sources in entries["materials"]:
+        if substitutes := table.read(row, "substitutes", items.listed):
+            values["substitutes"] = substitutes
+        for terms in (values, *(source.values for source in sources)):
+            if matches := suppliers.matches(terms.get("supplier", "")):
+                terms["supplier"] = matches[0]
 
 
 class _Lookup:
@@ -177,50 +144,63 @@ class _Lookup:
         self._names = Names(self._entries)
 
     def find(self, table: Table, row: Row, column: Column) -> tuple[str, _Entry] | None:
-        def parse(cell: Cell) -> tuple[str, _Entry]:
-            name = table.name(cell, self._names)
-            if name not in self._entries:
-                nearest = get_close_matches(name, list(self._entries)[:2000], n=1)
-                hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
-                raise ValueError(f"{name!r} is not in the {self._sheets} sheet{hint}")
-            return name, self._entries[name]
-
         if table.cell(row, column) == "":
             table.fault(row, column, "needs a value")
-        return table.read(row, column, parse)
+        name = table.read(row, column, self._name)
+        return None if name is None else (name, self._entries[name])
+
+    def listed(self, cell: Cell) -> list[str]:
+        text = as_text(cell)
+        return [
+            self._name(name) for name in ([text] if text in self._entries else plant_cells.names_in(text))
+        ]
+
+    def _name(self, cell: Cell) -> str:
+        name = Table.name(cell, self._names)
+        if name not in self._entries:
+            nearest = get_close_matches(name, list(self._entries)[:2000], n=1)
+            hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+            raise ValueError(f"{name!r} is not in the {self._sheets} sheet{hint}")
+        return name
 
 
 def _read_links(table: Table, link: Link, entries: Mapping[str, list[_Entry]]) -> None:
+    table.settle(table.cells(*link.amounts), table.cells("valid_from"))
     owners, targets = _Lookup(entries, link.owners), _Lookup(entries, link.targets)
     for row in table.rows:
-        owner, target = owners.find(table, row, link.owner), targets.find(table, row, link.target)
+        owner = owners.find(table, row, link.owner)
+        holder = _holder(table, row, owner[1].values) if owner else {}
+        if "valid_from" in holder and table.cell(row, link.target) == table.cell(row, "quantity") == "":
+            continue
+        target = targets.find(table, row, link.target)
         if all(table.cell(row, column) == "" for column in link.amounts):
             table.fault(row, next(iter(link.amounts)), "needs a value")
         for column, field in link.amounts.items():
             amount = table.read(row, column, table.number)
             if amount is not None and amount < 0:
                 table.fault(row, column, "must not be negative")
-            elif amount is not None and owner and target:
-                amounts = owner[1].values.setdefault(field, {})
+            elif amount is not None and owner and target and row.number not in table.faulty_rows:
+                amounts = holder.setdefault(field, {})
                 if target[0] in amounts:
                     table.fault(row, link.target, f"{target[0]!r} is listed twice for {owner[0]!r}")
                 amounts[target[0]] = amount
 
 
-def _read_exceptions(table: Table, resources: list[_Entry]) -> None:
-    lookup = _Lookup({"resources": resources}, ("resources",))
-    for row in table.rows:
-        resource = lookup.find(table, row, "resource")
-        values: dict[str, object] = {field: table.read(row, field, table.day) for field in ("start", "end")}
-        values["capacity"] = table.read(row, "capacity", table.number)
-        exception = table.build(CapacityException, row, values)
-        if resource and exception:
-            resource[1].values.setdefault("exceptions", []).append(exception)
+def _holder(table: Table, row: Row, owner: dict[str, Any]) -> dict[str, Any]:
+    """What a row's amount goes into: its owner, or the owner's bill of that row's `valid_from`."""
+    day = table.read(row, "valid_from", table.day)
+    if day is None:
+        return owner
+    table.note("the rows of one product and valid_from were read as its whole bill from that day")
+    changes: list[dict[str, Any]] = owner.setdefault("bom_changes", [])
+    if all(change["valid_from"] != day for change in changes):
+        changes.append({"valid_from": day, "bom": {}})
+    return next(change for change in changes if change["valid_from"] == day)
 
 
 def _read_settings(table: Table) -> tuple[dict[str, Any], dict[str, Row]]:
     known = Schema("plant", {field: (field, f"policy.{field}") for field in SETTINGS}, ())
-    table.settle(days=table.cells("value"))
+    table.settle(days=[day for cell in table.cells("value") for day in plant_cells.days_in(cell)])
     settings, rows = {}, {}
     for row in table.rows:
         title = as_text(table.cell(row, "setting"))
@@ -232,7 +212,8 @@ def _read_settings(table: Table) -> tuple[dict[str, Any], dict[str, Row]]:
             table.fault(row, "setting", f"{field} is set twice")
         else:
             rows[field] = row
-            if (value := table.read(row, "value", _parser(table, field, title))) is not None:
+            parse = plant_cells.parser(table, SETTINGS[field], field, title)
+            if (value := table.read(row, "value", parse)) is not None:
                 settings[field] = value
     return settings, rows
 
@@ -240,21 +221,23 @@ def _read_settings(table: Table) -> tuple[dict[str, Any], dict[str, Row]]:
 def _place(fault: str, settings: Table, rows: Mapping[str, Row], entries: Mapping[str, list[_Entry]]) -> None:
     """Turns `materials[3].min_order: cause` into its sheet, row and column."""
     parts = _FAULT.fullmatch(fault)
-    if parts and parts[1] in rows:
-        if rows[parts[1]].number not in settings.faulty_rows:
-            settings.fault(rows[parts[1]], "value", f"{parts[1]}: {parts[4]}")
-    elif parts and parts[2] and parts[1] in entries:
-        table, row, _ = entries[parts[1]][int(parts[2])]
-        table.fault(row, parts[3], parts[4])
-    elif parts and parts[1] in SETTINGS:
-        settings.context.faults.append(f"{settings.grid.name}: needs a row for {parts[1]}")
+    part = parts["part"] if parts else ""
+    if parts and part in rows:
+        if rows[part].number not in settings.faulty_rows:
+            settings.fault(rows[part], "value", f"{part}: {parts['cause']}")
+    elif parts and parts["index"] and part in entries:
+        entry = entries[part][int(parts["index"])]
+        entry = entry.details[int(parts["source"])] if parts["source"] else entry
+        entry.table.fault(entry.row, parts["field"], parts["cause"])
+    elif part in SETTINGS:
+        settings.context.faults.append(f"{settings.grid.name}: needs a row for {part}")
     else:
         repeated = re.search(r"duplicate name ('.*'|\".*\"),", fault)
         places = [
             (entry, field)
             for sheet in (re.findall(r"\w+", fault.partition(":")[0]) if repeated else ())
             for entry in entries[sheet]
-            for field in ("item", "name")
+            for field in SHEETS[sheet][:1]
             if repeated and repr(entry.values.get(field)) == repeated[1]
         ]
         for entry, field in places:

@@ -16,12 +16,8 @@ from shelfplan.sheets.grid import Cell, Grid, as_text, key
 from shelfplan.sheets.layout import Layout, Schema
 from shelfplan.sheets.numbers import read_number
 from shelfplan.sheets.table import Column, Row
+from shelfplan.sheets.words import KINDS, PERIODS
 
-PERIODS = {
-    **dict.fromkeys(("day", "days", "daily", "d"), "day"),
-    **dict.fromkeys(("week", "weeks", "weekly", "w"), "week"),
-    **dict.fromkeys(("month", "months", "monthly", "m"), "month"),
-}
 _NOTHING = {"-", "\N{EN DASH}", "\N{EM DASH}"}
 _SUMMARY = re.compile(r"\b(totals?|sum|summe|gesamt|average|avg|ytd)\b", re.IGNORECASE)
 
@@ -101,15 +97,18 @@ def read_quantities(
             "date": start and start.day,
             "quantity": table.quantity(row, column, item),
             "period": (start and start.lasts) or own_period,
+            "kind": table.read(row, "kind", lambda cell: table.keyword(cell, KINDS)),
         }
         if line := table.build(ForecastLine, row, values, quantity=column):
             lines.append(line)
     if not table.rows:
         table.note("there are no rows, so there is no demand")
-    stated = {line.period for line in lines}
+    # A customer's order lasts a day, and says nothing of the forecast's period.
+    forecast = [line for line in lines if line.kind == "forecast"]
+    stated = {line.period for line in forecast}
     if len(stated) == 1 and (common := stated.pop()):
         return Quantities([line.model_copy(update={"period": None}) for line in lines], common)
-    return Quantities(lines, period or _period_shown(table, lines))
+    return Quantities(lines, period or _period_shown(table, forecast))
 
 
 _Found = Iterator[tuple[Row, Column, str | None, _Start | None]]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from shelfplan.messages import InputError
 from shelfplan.sheets.context import Context
 from shelfplan.sheets.grid import Grid, key
+from shelfplan.sheets.headers import DATA_SHEETS
 from shelfplan.sheets.layout import Schema, find_layout
 from shelfplan.sheets.plant_sheets import SHEETS
 from shelfplan.sheets.text import decode, read_text
@@ -22,9 +23,9 @@ _SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".ods", *_WORKBOOKS)
 _MOST_BYTES = 128 * 1024 * 1024
 _SHEET_NAMES = {
     spelling: sheet
-    for sheet in (*SHEETS, "forecast", "lots", "receipts")
+    for sheet in (*SHEETS, *DATA_SHEETS)
     for spelling in (sheet + "s", sheet.rstrip("s"), sheet)
-}
+} | {"shipments": "shipped"}
 
 
 class Sources:
@@ -68,11 +69,7 @@ class Sources:
 
     def _open_workbook(self, file: Path) -> None:
         mapping = self._context.mapping
-        own = {
-            key(m.sheet): s
-            for s in ("forecast", "lots", "receipts")
-            if (m := mapping.of(s)).sheet and m.sheet
-        }
+        own = {key(m.sheet): s for s in DATA_SHEETS if (m := mapping.of(s)).sheet and m.sheet}
         names = {name: sheet for name, sheet in _SHEET_NAMES.items() if sheet not in own.values()} | own
         unread = []
         for tab in _read_tabs(file.name, _read_bytes(file)):

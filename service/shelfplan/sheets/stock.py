@@ -1,6 +1,8 @@
-"""Reads the sheets of lots and of open orders."""
+"""Reads the sheets of lots, open orders and shipments."""
 
-from shelfplan.messages.inputs import Receipt, StockLot
+from datetime import date
+
+from shelfplan.messages.inputs import Receipt, Shipment, StockLot
 from shelfplan.sheets import headers
 from shelfplan.sheets.context import Context
 from shelfplan.sheets.export import Export
@@ -29,6 +31,26 @@ def lots_schema(context: Context) -> Schema:
 def receipts_schema(context: Context) -> Schema:
     required = ("order", "item", "quantity", "due_on")
     return _ReceiptsSchema("receipts", headers.RECEIPTS, required, context.mapping.receipts)
+
+
+def shipped_schema(context: Context) -> Schema:
+    return Schema("shipped", headers.SHIPPED, ("item", "date", "quantity"), context.mapping.shipped)
+
+
+def read_shipped(grid: Grid, context: Context) -> list[Shipment]:
+    table = Export(grid, shipped_schema(context), context)
+    table.settle(table.cells("quantity"), table.cells("date", "shipped_since"))
+    table.note_unread_columns()
+    shipments = []
+    for row in table.rows:
+        item, day = table.item(row), table.read(row, "date", table.day)
+        if day and day > (context.today or date.max):
+            table.fault(row, "date", f"{day} is after the day of the stock count, {context.today}")
+        values = {"item": item, "date": day, "quantity": table.quantity(row, "quantity", item)}
+        shipments.append(table.build(Shipment, row, values))
+    if since := table.one_value("shipped_since", table.day):
+        context.stated["shipped_since"] = since
+    return [shipment for shipment in shipments if shipment]
 
 
 def read_lots(grid: Grid, context: Context) -> list[StockLot]:
@@ -73,7 +95,10 @@ def read_lots(grid: Grid, context: Context) -> list[StockLot]:
 
 def read_receipts(grid: Grid, context: Context) -> list[Receipt]:
     table = Export(grid, receipts_schema(context), context)
-    table.settle(table.cells("quantity", "received", "open_quantity"), table.cells("due_on", "expires_on"))
+    table.settle(
+        table.cells("quantity", "received", "open_quantity"),
+        table.cells("due_on", "expires_on", "available_on", "starts_on"),
+    )
     table.note_unread_columns()
     statuses = dict.fromkeys(_NOT_COMING.split(), "closed")
     statuses |= {key(word): status for word, status in context.mapping.receipts.status.items()}
@@ -93,6 +118,8 @@ def read_receipts(grid: Grid, context: Context) -> list[Receipt]:
             "due_on": table.read(row, "due_on", table.day),
             "expires_on": table.read(row, "expires_on", table.moment),
             "recommendation": table.read(row, "recommendation", table.name),
+            "available_on": table.read(row, "available_on", table.day),
+            "starts_on": table.read(row, "starts_on", table.day),
         }
         receipts.append(table.build(Receipt, row, values, quantity=column))
     if closed:

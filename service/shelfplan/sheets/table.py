@@ -26,6 +26,7 @@ Column = str | int
 _TOTAL = re.compile(r"(grand|sub|zwischen)?(totals?|sum|summe|gesamt|gesamtergebnis|totaal|totale)")
 _DECORATION = re.compile(r"# |```|[-=_*]{3,}$")
 _ROUNDED_CODE = re.compile(r"\d[.,]\d+E\+\d\d", re.IGNORECASE)
+_FAULT = re.compile(r"^(\w*)(?:\S*: (.*))?", re.DOTALL)
 
 
 class Row(NamedTuple):
@@ -126,6 +127,16 @@ class Table:
             self.fault(row, column, str(error))
         return None
 
+    def one_value(self, column: Column, parse: Callable[[Cell], Value]) -> Value | None:
+        """From a column that says one thing about the whole sheet."""
+        rows = {self.read(row, column, parse): row for row in reversed(self.rows)}
+        values = sorted((value for value in rows if value is not None), key=lambda value: rows[value].number)
+        if len(values) > 1:
+            self.fault(
+                rows[values[1]], column, f"is {values[1]}, but {values[0]} above; a sheet has only one"
+            )
+        return values[0] if values else None
+
     def build(
         self, model: type[Model], row: Row, values: Mapping[str, Any], **columns: Column
     ) -> Model | None:
@@ -133,8 +144,10 @@ class Table:
         try:
             built = validate(model, {field: value for field, value in values.items() if value is not None})
         except InputError as error:
-            for field, _, cause in (fault.partition(": ") for fault in error.faults):
-                column = columns.get(field, field)
+            for fault in error.faults:
+                # A rule on several fields has no path, and starts with the one at fault.
+                field, cause = _FAULT.findall(fault)[0]
+                column, cause = columns.get(field, field), cause or fault
                 if not cause.startswith("Field required"):
                     self.fault(row, column, cause)
                 elif self.cell(row, column) == "" or row.number not in self.faulty_rows:
@@ -142,7 +155,8 @@ class Table:
             return None
         return built
 
-    def name(self, cell: Cell, names: Names | None = None) -> str:
+    @staticmethod
+    def name(cell: Cell, names: Names | None = None) -> str:
         text = as_text(cell)
         matches = names.matches(text) if names else []
         if len(matches) > 1:
@@ -173,6 +187,10 @@ class Table:
         if unit:
             raise ValueError(f"{cell!r:.60} is not a plain number")
         return value
+
+    def share(self, cell: Cell, title: str) -> float:
+        value, unit = self.measure(cell)
+        return value / 100 if unit == "%" or ("%" in title and value > 1) else self.number(cell)
 
     def when(self, cell: Cell, numbered: str = "month") -> tuple[date | None, str | None]:
         """A day or a moment, and `week` or `month` if the cell names a whole one."""
