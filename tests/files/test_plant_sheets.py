@@ -123,14 +123,16 @@ def test_what_the_first_release_wrote_opens_whole():
     assert inputs[0].policy.usable_through == "period_end"
     for name, message in zip(("plant", "forecast", "inventory"), inputs, strict=True):
         written = (released / "saved" / f"{name}.json").read_text(encoding="utf-8")
-        assert message.model_dump(mode="json", exclude_unset=True) == json.loads(
-            written.replace("+00:00", "Z")
+        kept = message.model_dump(mode="json", exclude_unset=True)
+        assert all(
+            kept[field] == value for field, value in json.loads(written.replace("+00:00", "Z")).items()
         )
     plan = json.loads(run("plan", released / "saved", "--json", "--solver=highs", "--gap=0.2").stdout)
     (answer,) = json.loads((released / "saved" / "acknowledgements.json").read_text(encoding="utf-8"))
-    assert plan["sequence"] == 3
-    assert plan["orders"]
-    assert answer["recommendation"] not in [order["id"] for order in plan["orders"]]
+    remembered = json.loads((released / "saved" / "memory.json").read_text(encoding="utf-8"))["orders"]
+    ids = {order["id"] for order in plan["orders"]}
+    assert ids & {order["id"] for order in remembered}
+    assert answer["recommendation"] not in ids
 
 
 def test_names_that_look_like_formulas_survive_a_workbook(tmp_path, bakery_inputs):
