@@ -7,12 +7,12 @@ from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 
 from shelfplan.streaming.connection import connect
-from shelfplan.streaming.entries import Entry, read_entry
-from shelfplan.streaming.jobs import Job, Planned
+from shelfplan.streaming.intake.entries import Entry, read_entry
 from shelfplan.streaming.settings import Settings
-from shelfplan.streaming.sites import read_sites
-from shelfplan.streaming.store import Store
-from shelfplan.streaming.worker import answer
+from shelfplan.streaming.state.jobs import Job, Planned
+from shelfplan.streaming.state.sites import read_sites
+from shelfplan.streaming.state.store import Store
+from shelfplan.streaming.workers.worker import answer
 from tests.service.streams import INPUTS, Streams, forecast, inventory, plant
 
 

@@ -99,7 +99,7 @@ def test_a_crash_is_reported_and_tried_again_and_a_deaf_worker_is_replaced(strea
 
 def _patched(statement):
     """`shelfplan`, after a statement that stands in for what a test cannot wait for or break."""
-    modules = "import sys; from shelfplan.cli import main; from shelfplan.streaming import planner"
+    modules = "import sys; from shelfplan.cli import main; from shelfplan.streaming.workers import planner"
     return sys.executable, "-c", f"{modules}; {statement}; main()"
 
 

@@ -7,8 +7,8 @@ import pytest
 from shelfplan.cli.service_options import PANELS
 from shelfplan.messages import InputError, SolveOptions
 from shelfplan.streaming.connection import address_of, connection_options
-from shelfplan.streaming.health import Health
-from shelfplan.streaming.logs import LineFormatter
+from shelfplan.streaming.monitoring.health import Health
+from shelfplan.streaming.monitoring.logs import LineFormatter
 from shelfplan.streaming.settings import Settings, load_settings
 
 

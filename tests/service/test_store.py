@@ -6,9 +6,9 @@ import pytest
 from redis.exceptions import ResponseError
 
 from shelfplan.messages import limits
-from shelfplan.streaming import store
 from shelfplan.streaming.client import saved_files
 from shelfplan.streaming.connection import ServiceError
+from shelfplan.streaming.state import store
 from tests.service.bench import bench
 from tests.service.streams import acknowledgement, forecast, inventory, ordered, plant
 

@@ -1,7 +1,7 @@
 """`shelfplan`, with the fence cut out of the script that publishes. The product has no such switch."""
 
 from shelfplan.cli import main
-from shelfplan.streaming import store
+from shelfplan.streaming.state import store
 
 FENCE = "if not holds_lease(token) then return false end -- the fence\n"
 

@@ -11,7 +11,7 @@ from shelfplan.cli.service_options import BAD_INPUT, CLIENT_FLAGS, FAILED, fail,
 
 if TYPE_CHECKING:
     from shelfplan.streaming.settings import Settings
-    from shelfplan.streaming.store import Store
+    from shelfplan.streaming.state.store import Store
 
 app = typer.Typer()
 
@@ -33,8 +33,8 @@ def status(*, site: OnlySite = None, as_json: AsJson = False, settings: "Setting
     """Show each site's inputs and their age, what it waits for, and its last plan or failure."""
     from shelfplan.cli.status_text import service_lines, site_lines
     from shelfplan.streaming import client
-    from shelfplan.streaming.sites import SiteStatus, read_sites
-    from shelfplan.streaming.store import Backlog
+    from shelfplan.streaming.state.sites import SiteStatus, read_sites
+    from shelfplan.streaming.state.store import Backlog
 
     async def read(store: "Store") -> tuple[Backlog, list[SiteStatus]]:
         await store.check_format()

@@ -16,8 +16,8 @@ from shelfplan.streaming.connection import ServiceError, connect
 from shelfplan.streaming.embedded import embedded_server, free_port
 from shelfplan.streaming.service import run_replica, run_together
 from shelfplan.streaming.settings import Settings
-from shelfplan.streaming.sites import read_sites
-from shelfplan.streaming.store import Store
+from shelfplan.streaming.state.sites import read_sites
+from shelfplan.streaming.state.store import Store
 
 _PATIENCE_SECONDS = 180
 

@@ -15,7 +15,7 @@ from shelfplan.sheets.options import SheetOptions
 if TYPE_CHECKING:
     from shelfplan.messages import Recommendation
     from shelfplan.streaming.settings import Settings
-    from shelfplan.streaming.store import Store
+    from shelfplan.streaming.state.store import Store
 
 app = typer.Typer()
 
@@ -46,7 +46,7 @@ def serve(*, settings: "Settings") -> None:
     import asyncio
 
     from shelfplan.streaming import service
-    from shelfplan.streaming.logs import start_logging
+    from shelfplan.streaming.monitoring.logs import start_logging
 
     start_logging(settings)
     asyncio.run(service.serve(settings))

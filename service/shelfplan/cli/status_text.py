@@ -6,8 +6,8 @@ from datetime import datetime
 from shelfplan.messages import Rejected
 from shelfplan.reports.wording import money
 from shelfplan.streaming.names import INPUT_STREAMS
-from shelfplan.streaming.sites import SiteStatus
-from shelfplan.streaming.store import Backlog
+from shelfplan.streaming.state.sites import SiteStatus
+from shelfplan.streaming.state.store import Backlog
 
 
 def printable(text: str) -> str:

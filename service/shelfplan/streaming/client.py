@@ -13,13 +13,13 @@ from redis.exceptions import NoPermissionError
 from shelfplan.messages import Plan, Recommendation, Rejected
 from shelfplan.messages.outputs import DisposalRecommendation, OrderRecommendation
 from shelfplan.streaming.connection import REDIS_FAULTS, ServiceError, address_of, connect, describe
-from shelfplan.streaming.entries import Entry, Refusal, read_entry
-from shelfplan.streaming.inputs import SiteInputs, unpack
-from shelfplan.streaming.jobs import Held
-from shelfplan.streaming.logs import masked
+from shelfplan.streaming.intake.entries import Entry, Refusal, read_entry
+from shelfplan.streaming.monitoring.logs import masked
 from shelfplan.streaming.names import INPUT_STREAMS, NEEDED_KINDS, Input, as_json
 from shelfplan.streaming.settings import Settings
-from shelfplan.streaming.store import Store
+from shelfplan.streaming.state.inputs import SiteInputs, unpack
+from shelfplan.streaming.state.jobs import Held
+from shelfplan.streaming.state.store import Store
 
 Result = TypeVar("Result")
 _RECOMMENDATION: TypeAdapter[Recommendation] = TypeAdapter(Recommendation)

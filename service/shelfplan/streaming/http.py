@@ -12,10 +12,10 @@ from faststream.asgi.types import Receive, Scope, Send
 from prometheus_client import generate_latest
 
 from shelfplan.streaming.connection import REDIS_FAULTS, ServiceError
-from shelfplan.streaming.gauges import SharedGauges
+from shelfplan.streaming.monitoring.gauges import SharedGauges
 from shelfplan.streaming.replica import Replica
 from shelfplan.streaming.settings import Settings
-from shelfplan.streaming.sites import read_sites
+from shelfplan.streaming.state.sites import read_sites
 
 _SCRAPE_SECONDS = 4
 

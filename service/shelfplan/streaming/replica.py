@@ -5,11 +5,11 @@ import socket
 from dataclasses import dataclass, field
 
 from shelfplan.streaming.connection import describe
-from shelfplan.streaming.health import Health
-from shelfplan.streaming.logs import masked
-from shelfplan.streaming.metrics import Metrics
+from shelfplan.streaming.monitoring.health import Health
+from shelfplan.streaming.monitoring.logs import masked
+from shelfplan.streaming.monitoring.metrics import Metrics
 from shelfplan.streaming.settings import Settings
-from shelfplan.streaming.store import Store
+from shelfplan.streaming.state.store import Store
 
 
 @dataclass(frozen=True)

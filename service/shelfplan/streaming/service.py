@@ -10,16 +10,16 @@ from typing import Any
 
 from shelfplan.streaming.connection import address_of, connect
 from shelfplan.streaming.embedded import embedded_server
-from shelfplan.streaming.health import Health
 from shelfplan.streaming.http import listen, serve_http
-from shelfplan.streaming.intake import Intake
-from shelfplan.streaming.metrics import Metrics
+from shelfplan.streaming.intake.consumer import Intake
+from shelfplan.streaming.monitoring.health import Health
+from shelfplan.streaming.monitoring.metrics import Metrics
 from shelfplan.streaming.names import INPUT_STREAMS
-from shelfplan.streaming.planner import Planner
 from shelfplan.streaming.replica import Replica
 from shelfplan.streaming.settings import Settings
-from shelfplan.streaming.store import Store
+from shelfplan.streaming.state.store import Store
 from shelfplan.streaming.upkeep import keep_up
+from shelfplan.streaming.workers.planner import Planner
 
 log = logging.getLogger(__name__)
 

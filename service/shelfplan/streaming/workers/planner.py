@@ -7,12 +7,12 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from shelfplan.streaming.connection import REDIS_FAULTS
-from shelfplan.streaming.health import WorkerState
-from shelfplan.streaming.jobs import Answer, Failed, Job, Planned, Stopped
+from shelfplan.streaming.monitoring.health import WorkerState
 from shelfplan.streaming.replica import Replica
-from shelfplan.streaming.sites import stale_warning
-from shelfplan.streaming.worker import STOP
-from shelfplan.streaming.worker_process import WorkerDied, WorkerProcess, started_worker
+from shelfplan.streaming.state.jobs import Answer, Failed, Job, Planned, Stopped
+from shelfplan.streaming.state.sites import stale_warning
+from shelfplan.streaming.workers.worker import STOP
+from shelfplan.streaming.workers.worker_process import WorkerDied, WorkerProcess, started_worker
 
 log = logging.getLogger(__name__)
 

@@ -10,10 +10,10 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from shelfplan.messages.outputs import Solve
-from shelfplan.streaming.entries import CAUSES
-from shelfplan.streaming.health import Health, WorkerState
-from shelfplan.streaming.jobs import FAILURE_CAUSES
+from shelfplan.streaming.intake.entries import CAUSES
+from shelfplan.streaming.monitoring.health import Health, WorkerState
 from shelfplan.streaming.names import INPUT_STREAMS
+from shelfplan.streaming.state.jobs import FAILURE_CAUSES
 
 _SECONDS = (0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 7.5, 10, 12.5, 15, 20, 30, 45, 60, 120, 300, 600)
 _GAPS = (0, 0.0001, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1)

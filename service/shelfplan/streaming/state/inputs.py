@@ -8,8 +8,8 @@ from datetime import UTC, timedelta
 from shelfplan.messages import Acknowledgement, Forecast, Inventory, Plant
 from shelfplan.messages.parsing import parse
 from shelfplan.planning.forecasts import merge, spent_updates
-from shelfplan.streaming.jobs import Held
 from shelfplan.streaming.names import NEEDED_KINDS, as_json
+from shelfplan.streaming.state.jobs import Held
 
 
 @dataclass(frozen=True)

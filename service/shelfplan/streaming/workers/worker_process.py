@@ -11,7 +11,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
-from shelfplan.streaming import worker
+from shelfplan.streaming.workers import worker
 
 # A first start compiles the search.
 _START_SECONDS = 900

@@ -6,9 +6,9 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from shelfplan.messages.outputs import InputKind, PlanWarning
-from shelfplan.streaming.jobs import PlanSummary
 from shelfplan.streaming.names import NEEDED_KINDS, moment_of
-from shelfplan.streaming.store import Store
+from shelfplan.streaming.state.jobs import PlanSummary
+from shelfplan.streaming.state.store import Store
 
 SiteState = Literal["incomplete", "queued", "planning", "failing", "planned"]
 _SITES_AT_ONCE = 200

@@ -10,11 +10,11 @@ from typing import get_args
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from shelfplan.streaming.jobs import PlanSummary
-from shelfplan.streaming.metrics import gauge
+from shelfplan.streaming.monitoring.metrics import gauge
 from shelfplan.streaming.names import INPUT_STREAMS
-from shelfplan.streaming.sites import SiteState, SiteStatus
-from shelfplan.streaming.store import Backlog
+from shelfplan.streaming.state.jobs import PlanSummary
+from shelfplan.streaming.state.sites import SiteState, SiteStatus
+from shelfplan.streaming.state.store import Backlog
 
 _OF_LAST_PLAN: dict[str, tuple[str, Callable[[PlanSummary], float | None]]] = {
     "solve_duration_seconds": ("Solve time", lambda plan: plan.solve.seconds),

@@ -11,9 +11,9 @@ from faststream.message import StreamMessage
 from faststream.redis import RedisBroker, RedisSentinelBroker, StreamSub
 
 from shelfplan.streaming.connection import REDIS_FAULTS, connection_options, follow_master, sentinel_options
-from shelfplan.streaming.entries import Arrival, Entry, Refusal, read_entry
+from shelfplan.streaming.intake.entries import Arrival, Entry, Refusal, read_entry
+from shelfplan.streaming.intake.reader import read_aside
 from shelfplan.streaming.names import GROUP
-from shelfplan.streaming.reader import read_aside
 from shelfplan.streaming.replica import Replica
 from shelfplan.streaming.settings import sentinel_addresses
 

@@ -12,10 +12,10 @@ from redis.exceptions import ResponseError
 
 from shelfplan.messages import limits
 from shelfplan.streaming.connection import ServiceError
-from shelfplan.streaming.entries import Arrival, Refusal
-from shelfplan.streaming.jobs import Held, Job, Planned
+from shelfplan.streaming.intake.entries import Arrival, Refusal
 from shelfplan.streaming.names import FORMAT, GROUP, INPUT_STREAMS, OUTPUT_STREAMS
 from shelfplan.streaming.settings import Settings
+from shelfplan.streaming.state.jobs import Held, Job, Planned
 
 MAX_HELD = 100_000
 MAX_HELD_BYTES = 6 * limits.MAX_MESSAGE_BYTES
@@ -47,7 +47,7 @@ class Backlog(NamedTuple):
 
 
 def script_source(name: str) -> str:
-    folder = files("shelfplan.streaming") / "lua"
+    folder = files("shelfplan.streaming.state") / "lua"
     return "".join((folder / f"{part}.lua").read_text(encoding="utf-8") for part in ("common", name))
 
 

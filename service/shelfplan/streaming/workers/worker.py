@@ -11,7 +11,7 @@ import traceback
 from typing import BinaryIO
 
 from shelfplan.messages import InputError, SolveOptions
-from shelfplan.streaming.jobs import Answer, Failed, Job, Planned, PlanSummary, Stopped
+from shelfplan.streaming.state.jobs import Answer, Failed, Job, Planned, PlanSummary, Stopped
 
 HEADER_BYTES = 8
 READY, STOP = "ready", "stop"
@@ -42,7 +42,7 @@ def answer(job: Job, options: SolveOptions, stop: threading.Event) -> Answer:
 def _plan(job: Job, options: SolveOptions, stop: threading.Event) -> Planned:
     # Imported here, so that the service, which shares this module's framing, never loads a solver.
     from shelfplan.engine import PlanRequest, make_plan
-    from shelfplan.streaming.inputs import SiteInputs, pack
+    from shelfplan.streaming.state.inputs import SiteInputs, pack
 
     inputs = SiteInputs.read(job.held)
     request = PlanRequest(

@@ -11,7 +11,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from shelfplan.messages import limits
-from shelfplan.streaming.entries import Arrival, Entry, Refusal, read_entry
+from shelfplan.streaming.intake.entries import Arrival, Entry, Refusal, read_entry
 
 MOST_BYTES_IN_A_THREAD = 2 * 2**20
 

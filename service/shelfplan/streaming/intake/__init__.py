@@ -1,0 +1,1 @@
+"""Reads the input streams: each entry is checked, then held or rejected."""

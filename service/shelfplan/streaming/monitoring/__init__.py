@@ -1,0 +1,1 @@
+"""What a replica tells its operator: health, metrics and logs."""

@@ -1,0 +1,1 @@
+"""What Redis keeps about each site, and every change to it."""

@@ -1,0 +1,1 @@
+"""Leases sites and plans them in processes that can be killed."""
