@@ -20,11 +20,9 @@ from shelfplan.planning.build import build_problem
 from shelfplan.planning.mrp import lot_for_lot
 from shelfplan.planning.replay import replay
 from shelfplan.sheets.folder import read_inputs
-from shelfplan.solving.backends import Solver
-from shelfplan.solving.linear import Effort
-from shelfplan.solving.process import solver_process
+from shelfplan.solving.milp.backends import Solver
+from shelfplan.solving.milp.linear import Effort, Program, ProgramBuilder
 from shelfplan.solving.solve import warm_up
-from shelfplan.solving.worker import CheckJob
 
 
 @dataclass
@@ -70,9 +68,8 @@ def _measured(planner: str, case: str, options: SolveOptions) -> Result:
     if planner != "mrp":
         if planner == "shelfplan":
             warm_up()
-        with solver_process() as process:
-            backend = "gurobi" if options.solver == "gurobi" else "highs"
-            process.perform(CheckJob(backend, 1, 1), print, lambda: False)
+        solver = Solver("gurobi" if options.solver == "gurobi" else "highs", 1)
+        solver.run(_smallest_program(), Effort(60, 0), lambda _: None, lambda: False)
     children, done = [0], threading.Event()
     threading.Thread(target=_watch_children, args=(children, done), daemon=True).start()
     began = time.monotonic()
@@ -82,6 +79,11 @@ def _measured(planner: str, case: str, options: SolveOptions) -> Result:
     own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if psutil.MACOS else 1024)
     result.megabytes = (own + max(children)) / 2**20
     return result
+
+
+def _smallest_program() -> Program:
+    builder = ProgramBuilder()
+    return builder.minimising([(builder.binary(), 1)])
 
 
 def _watch_children(peaks: list[int], done: threading.Event) -> None:

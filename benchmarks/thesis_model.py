@@ -9,8 +9,8 @@ from collections import defaultdict
 import numpy as np
 
 from shelfplan.planning.problem import Fate, Problem
-from shelfplan.solving.linear import Program, ProgramBuilder, Terms, scaled
-from shelfplan.solving.ranges import unavoidable_cost
+from shelfplan.solving.milp.linear import Program, ProgramBuilder, Terms, scaled
+from shelfplan.solving.milp.ranges import unavoidable_cost
 
 
 def covers(problem: Problem) -> bool:

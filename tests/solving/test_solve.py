@@ -16,8 +16,8 @@ from shelfplan.planning.build import build_problem
 from shelfplan.planning.mrp import lot_for_lot
 from shelfplan.planning.replay import replay
 from shelfplan.solving import process
-from shelfplan.solving.backends import Solver
-from shelfplan.solving.linear import Effort
+from shelfplan.solving.milp.backends import Solver
+from shelfplan.solving.milp.linear import Effort
 from shelfplan.solving.outcome import SolveStopped
 from shelfplan.solving.search import annealing, relaxation
 from shelfplan.solving.solve import solve, warm_up
@@ -46,14 +46,14 @@ def solvers_get(monkeypatch):
     signalled = []
 
     def arrange(number):
-        perform = process.SolverProcess.perform
+        perform = process.Child.call
 
         def sabotaged(self, *arguments):
             signalled.append(self)
-            os.kill(self._child.pid, number)
+            os.kill(self.pid, number)
             return perform(self, *arguments)
 
-        monkeypatch.setattr(process.SolverProcess, "perform", sabotaged)
+        monkeypatch.setattr(process.Child, "call", sabotaged)
         return signalled
 
     return arrange
@@ -68,7 +68,7 @@ def test_a_solver_that_hangs_is_killed_and_the_plan_still_comes(solvers_get, sol
     assert outcome.replay.cost.total == 260
     assert frozen
     for solver_process in frozen:
-        assert solver_process._child.wait(30) == -signal.SIGKILL
+        assert solver_process._process.wait(30) == -signal.SIGKILL
 
 
 def test_a_solver_that_crashes_is_reported_and_the_plan_still_comes(solvers_get, small):

@@ -8,7 +8,7 @@ from math import inf
 from shelfplan.messages import SolveOptions
 from shelfplan.planning.problem import Problem, Solution
 from shelfplan.planning.replay import Replay, ReplayError, replay
-from shelfplan.solving.formulation import Goal
+from shelfplan.solving.milp.formulation import Goal
 
 # Solvers prove optimality to about this precision.
 _EXACT = 1e-7

@@ -16,9 +16,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from shelfplan.solving.board import Board
-from shelfplan.solving.formulation import Goal
-from shelfplan.solving.milp import Milp
-from shelfplan.solving.refine import Refiner
+from shelfplan.solving.milp.exact import Milp
+from shelfplan.solving.milp.formulation import Goal
+from shelfplan.solving.milp.refine import Refiner
 from shelfplan.solving.search import loading
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ import numpy as np
 from shelfplan.planning.mrp import lot_for_lot
 from shelfplan.planning.problem import Floats
 from shelfplan.planning.replay import Score
-from shelfplan.solving.backends import GiveUp
 from shelfplan.solving.board import Board
+from shelfplan.solving.milp.backends import GiveUp
 from shelfplan.solving.search.chain import Chain, Schedule
 from shelfplan.solving.search.landscape import Landscape
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from shelfplan.planning.problem import Fate, Floats
 from shelfplan.planning.replay import Score
-from shelfplan.solving.ranges import least_supply, unavoidable_cost
+from shelfplan.solving.milp.ranges import least_supply, unavoidable_cost
 from shelfplan.solving.search.landscape import Landscape
 from shelfplan.solving.search.relaxation import (
     EARLY,

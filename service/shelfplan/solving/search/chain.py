@@ -9,7 +9,7 @@ import numpy as np
 from shelfplan.planning.mrp import cut_to_fit
 from shelfplan.planning.problem import Fate, Floats, Solution
 from shelfplan.planning.replay import Score
-from shelfplan.solving.ranges import unavoidable_cost
+from shelfplan.solving.milp.ranges import unavoidable_cost
 from shelfplan.solving.search import annealing
 from shelfplan.solving.search.landscape import Landscape, Patch
 from shelfplan.solving.search.state import (

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from shelfplan.planning.problem import Fate, Floats, Problem
 from shelfplan.planning.requirements import latest_slots
-from shelfplan.solving.ranges import leftover_prices, most_supply, slot_windows
+from shelfplan.solving.milp.ranges import leftover_prices, most_supply, slot_windows
 
 Records = NDArray[Any]
 

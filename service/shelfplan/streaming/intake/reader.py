@@ -5,12 +5,10 @@ nor kept from holding the interpreter's lock.
 """
 
 import asyncio
-import pickle
-import sys
-from contextlib import suppress
 from datetime import UTC, datetime
 
 from shelfplan.messages import limits
+from shelfplan.solving.process import Caller, Child
 from shelfplan.streaming.intake.entries import Arrival, Entry, Refusal, read_entry
 
 MOST_BYTES_IN_A_THREAD = 2 * 2**20
@@ -21,24 +19,9 @@ async def read_aside(entry: Entry) -> Arrival | Refusal:
     # Far beyond the limit, it is refused unread.
     if not MOST_BYTES_IN_A_THREAD < entry.size <= 2 * limits.MAX_MESSAGE_BYTES:
         return await asyncio.to_thread(read_entry, entry, datetime.now(UTC))
-    pipe = asyncio.subprocess.PIPE
-    process = await asyncio.create_subprocess_exec(
-        sys.executable, "-P", "-m", __name__, stdin=pipe, stdout=pipe, start_new_session=True
-    )
-    try:
-        output, _ = await process.communicate(pickle.dumps(entry))
-    finally:
-        if process.returncode is None:
-            with suppress(ProcessLookupError):
-                process.kill()
-            await process.wait()
-    if process.returncode:
-        raise ChildProcessError(
-            f"the process that read entry {entry.id} ended with code {process.returncode}"
-        )
-    reading: Arrival | Refusal = pickle.loads(output)
-    return reading
+    with Child(own_group=True) as child:
+        return await asyncio.wrap_future(child.call(_read, entry))
 
 
-if __name__ == "__main__":
-    pickle.dump(read_entry(pickle.load(sys.stdin.buffer), datetime.now(UTC)), sys.stdout.buffer)
+def _read(_: Caller, entry: Entry) -> Arrival | Refusal:
+    return read_entry(entry, datetime.now(UTC))

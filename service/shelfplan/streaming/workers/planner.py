@@ -6,19 +6,21 @@ import time
 from contextlib import suppress
 from datetime import UTC, datetime
 
+from shelfplan.solving.process import Child, ChildEnded
 from shelfplan.streaming.connection import REDIS_FAULTS
 from shelfplan.streaming.monitoring.health import WorkerState
 from shelfplan.streaming.replica import Replica
 from shelfplan.streaming.state.jobs import Answer, Failed, Job, Planned, Stopped
 from shelfplan.streaming.state.sites import stale_warning
-from shelfplan.streaming.workers.worker import STOP
-from shelfplan.streaming.workers.worker_process import WorkerDied, WorkerProcess, started_worker
+from shelfplan.streaming.workers.worker import get_ready, work
 
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.2
 _RETRY_SECONDS = 0.5
 _RESTART_SECONDS = 2
+# A first start compiles the search.
+_START_SECONDS = 900
 _MOST_REFUSALS = 3
 _STOP_GRACE_SECONDS = 5
 # Beyond the time limit, the largest input needs time to be read, and its plan to be written.
@@ -35,12 +37,14 @@ class Planner:
     async def run(self) -> None:
         while True:
             try:
-                async with started_worker(self._warm) as worker:
+                with Child(own_group=True) as worker:
+                    async with asyncio.timeout(_START_SECONDS):
+                        await asyncio.wrap_future(worker.call(get_ready, self._warm))
                     log.info("A worker is ready", extra={"pid": worker.pid})
                     await self._keep_busy(worker)
                 log.warning("A worker has ended, and is replaced", extra={"pid": worker.pid})
                 self._set_state("starting")
-            except (WorkerDied, OSError) as error:
+            except OSError as error:
                 self._set_state("broken")
                 log.error("A worker could not start", extra={"reason": self._replica.describe(error)})
                 await asyncio.sleep(_RESTART_SECONDS)
@@ -48,9 +52,9 @@ class Planner:
     def _set_state(self, state: WorkerState) -> None:
         self._replica.health.workers[self._number] = state
 
-    async def _keep_busy(self, worker: WorkerProcess) -> None:
+    async def _keep_busy(self, worker: Child) -> None:
         leasing = self._replica.health.leasing
-        while worker.is_alive:
+        while worker.alive:
             self._set_state("idle")
             try:
                 job = await self._store.claim(self._replica.name)
@@ -64,7 +68,7 @@ class Planner:
                 leasing.report(self._replica.describe(error))
                 await asyncio.sleep(_RETRY_SECONDS)
 
-    async def _plan(self, job: Job, worker: WorkerProcess) -> None:
+    async def _plan(self, job: Job, worker: Child) -> None:
         about = {"site": job.site, "sequence": job.sequence}
         if job.taken_from:
             self._replica.metrics.takeovers.inc()
@@ -86,11 +90,10 @@ class Planner:
                 await self._store.release(job, "leaving")
             raise
 
-    async def _solve(self, job: Job, worker: WorkerProcess) -> tuple[Answer, str]:
+    async def _solve(self, job: Job, worker: Child) -> tuple[Answer, str]:
         """The worker's answer, and why it was told to stop, if it was."""
         settings, verdict = self._replica.settings, "go_on"
-        worker.send((job, settings.solve_options()))
-        answer = asyncio.create_task(self._receive(worker))
+        answer = asyncio.create_task(self._answer(job, worker))
         deadline = time.monotonic() + settings.time_limit + _OVERRUN_SECONDS
         try:
             while not (await asyncio.wait([answer], timeout=_POLL_SECONDS))[0]:
@@ -103,17 +106,16 @@ class Planner:
                     latest = await self._store.renew(job)
                     if verdict == "go_on" and latest != "go_on":
                         verdict, deadline = latest, time.monotonic() + _STOP_GRACE_SECONDS
-                        worker.send(STOP)
+                        worker.ask_to_stop()
             return answer.result(), verdict
         finally:
             answer.cancel()
 
-    async def _receive(self, worker: WorkerProcess) -> Answer:
+    async def _answer(self, job: Job, worker: Child) -> Answer:
         try:
-            answer: Answer = await worker.receive()
-        except WorkerDied as error:
-            return Failed("crash", str(error))
-        return answer
+            return await asyncio.wrap_future(worker.call(work, job, self._replica.settings.solve_options()))
+        except ChildEnded as ending:
+            return Failed("crash", f"the worker crashed: {ending}")
 
     async def _publish(self, job: Job, planned: Planned) -> None:
         """Waits out a server that is away, but gives up on one that answers and will not take the plan."""

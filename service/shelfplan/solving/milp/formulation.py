@@ -9,10 +9,10 @@ import numpy as np
 
 from shelfplan.planning.problem import Fate, Flags, Floats, Problem, Solution
 from shelfplan.planning.replay import Replay
-from shelfplan.solving.linear import Program, ProgramBuilder, Terms, Vector, scaled, value_of
-from shelfplan.solving.ranges import least_supply, most_supply, unavoidable_cost
-from shelfplan.solving.slot_rows import ItemSlots
-from shelfplan.solving.stock_rows import ItemStock
+from shelfplan.solving.milp.linear import Program, ProgramBuilder, Terms, Vector, scaled, value_of
+from shelfplan.solving.milp.ranges import least_supply, most_supply, unavoidable_cost
+from shelfplan.solving.milp.slot_rows import ItemSlots
+from shelfplan.solving.milp.stock_rows import ItemStock
 
 
 class Goal(IntEnum):

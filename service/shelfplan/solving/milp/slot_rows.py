@@ -1,7 +1,7 @@
 """The part of the formulation that sizes one item's orders or runs."""
 
 from shelfplan.planning.problem import Problem
-from shelfplan.solving.linear import ProgramBuilder, Terms, scaled
+from shelfplan.solving.milp.linear import ProgramBuilder, Terms, scaled
 
 # A batch is coarse if a slot needs fewer than this many, on average.
 _COARSE_BATCHES = 12

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from shelfplan.solving.backends import GiveUp
-from shelfplan.solving.formulation import Formulation, Goal
-from shelfplan.solving.linear import Effort
-from shelfplan.solving.milp import Milp
+from shelfplan.solving.milp.backends import GiveUp
+from shelfplan.solving.milp.exact import Milp
+from shelfplan.solving.milp.formulation import Formulation, Goal
+from shelfplan.solving.milp.linear import Effort
 
 _NODES = 100
 # Sizes of a part, in slots

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from shelfplan.solving.backends import GiveUp, Solver
 from shelfplan.solving.board import Board
-from shelfplan.solving.formulation import Abandoned, Formulation, Goal
-from shelfplan.solving.linear import Effort, Report, Vector
+from shelfplan.solving.milp.backends import GiveUp, Solver
+from shelfplan.solving.milp.formulation import Abandoned, Formulation, Goal
+from shelfplan.solving.milp.linear import Effort, Report, Vector
 
 # An earlier goal leaves most of the remaining time to the later ones.
 _EARLY_GOAL_SHARE = 0.4
@@ -28,7 +28,8 @@ class Milp:
         problem = board.problem
         # Differences in cost below a solver's tolerance would be lost, such as on a milligram.
         prices = np.concatenate([problem.unit_cost - problem.ending_value, problem.carrying_cost])
-        self.solver = Solver(board.options.solver, 1e-3 / prices[prices > 0].min(initial=1))
+        cost_scale = 1e-3 / prices[prices > 0].min(initial=1)
+        self.solver = Solver(board.options.solver, cost_scale, board.options.time_limit)
         self.variables = self.constraints = 0
         self._fefo_items: frozenset[int] = frozenset()
 

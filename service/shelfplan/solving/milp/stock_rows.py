@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 
 from shelfplan.planning.problem import Fate, Problem
-from shelfplan.solving.linear import ProgramBuilder, Terms, scaled
+from shelfplan.solving.milp.linear import ProgramBuilder, Terms, scaled
 
 Grade = tuple[int, Fate]
 """A lot's last usable period and fate. First-expired-first-out picks in this order."""

@@ -6,7 +6,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from shelfplan.solving.linear import Effort, Program, Report, Reporter
+from shelfplan.solving.milp.linear import Effort, Program, Report, Reporter
 
 _REPORT_EVERY = 0.1
 _STATUS = highspy.HighsModelStatus

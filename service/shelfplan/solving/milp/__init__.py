@@ -1,0 +1,1 @@
+"""The mixed-integer model, the solvers that take it, and fix-and-optimise."""
