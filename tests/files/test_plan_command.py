@@ -64,7 +64,10 @@ def test_bad_json_names_each_file_field_and_cause(case):
     result = run("plan", case, "--json")
     assert (result.exit_code, result.stdout) == (2, "")
     first, second, third = result.stderr.splitlines()
-    assert first == "Error: plant.json: materials[0]: unknown field 'shelf_lif' (did you mean 'shelf_life'?)"
+    assert first == (
+        "Error: plant.json: materials[0]: unknown field 'shelf_lif' (did you mean 'shelf_life'?), "
+        f"for {MARKUP!r:.60}"
+    )
     assert second.startswith("Error: forecast.json: not valid UTF-8 JSON")
     assert third.startswith("Error: inventory.json: not found")
 

@@ -6,7 +6,7 @@ import pickle
 import pytest
 
 import shelfplan
-from shelfplan.messages import Acknowledgement, Forecast, InputError, Inventory, limits
+from shelfplan.messages import Acknowledgement, Forecast, InputError, Inventory, Plant, limits
 from shelfplan.messages.parsing import parse
 
 NOW = "2026-01-05T06:00:00Z"
@@ -63,6 +63,10 @@ def test_a_message_above_the_size_limit_is_refused_unread():
         (Forecast, {"lines": [LINE, LINE | {"quantity": -1}]}, "lines[1].quantity", "equal to 0 (got -1)"),
         (Forecast, {"lines": [LINE | {"quantity": float("nan")}]}, "lines[0].quantity", "finite number"),
         (Forecast, {"lines": [{"item": "resin", "date": "2026-01-05"}]}, "lines[0].quantity", "required"),
+        (Forecast, {"lines": [LINE | {"sd": -1}]}, "lines[0].sd", "equal to 0 (got -1), for 'resin'"),
+        (Forecast, {"lines": [LINE | {"low": 4, "high": 2}]}, "lines[0]", "low is above high, for 'resin'"),
+        (Forecast, {"lines": [LINE | {"low": 1}]}, "lines[0]", "low is given without high"),
+        (Forecast, {"interval": 80}, "interval", "less than 1"),
         (Inventory, {"as_of": "2026-01-05"}, "as_of", "not a time stamp with an offset"),
         (Inventory, {"lots": [LOT | {"quantity": float("-inf")}]}, "lots[0].quantity", "finite number"),
         (Inventory, {"lots": [LOT | {"quantity": 1e300}]}, "lots[0].quantity", "less than or equal to"),
@@ -80,9 +84,17 @@ def test_a_field_that_could_be_misread_is_named_with_the_cause(kind, changes, fi
     assert cause in fault
 
 
+def test_a_mistake_that_is_made_throughout_is_one_fault_with_its_count_and_item():
+    lines = [LINE | {"date": f"{day % 28 + 1}/01/2026"} for day in range(1050)]
+    assert refusal(Forecast, json.dumps(VALID[Forecast] | {"lines": lines})).faults == [
+        "lines[0].date: '1/01/2026' is not an ISO date such as 2026-01-05, for 'resin'; "
+        "likewise in 1,049 more entries"
+    ]
+
+
 def test_a_flood_of_faults_is_cut_short():
-    raw = json.dumps(VALID[Forecast] | {"lines": [LINE | {"quantity": -1}] * 1050})
-    faults = refusal(Forecast, raw).faults
+    plant = PLANT | {"materials": [{"item": "resin", f"field{n}": 1} for n in range(1050)]}
+    faults = refusal(Plant, json.dumps(plant)).faults
     assert (len(faults), faults[-1]) == (51, "and 1,000 more faults")
 
 

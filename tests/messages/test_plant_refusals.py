@@ -38,30 +38,32 @@ def named(count):
     [
         (
             {"resin": {"shelflife": "P1W"}},
-            "materials[0]: unknown field 'shelflife' (did you mean 'shelf_life'?)",
+            "materials[0]: unknown field 'shelflife' (did you mean 'shelf_life'?), for 'resin'",
         ),
-        ({"panel": {"BOM": {}}}, "products[0]: unknown field 'BOM' (did you mean 'bom'?)"),
+        ({"panel": {"BOM": {}}}, "products[0]: unknown field 'BOM' (did you mean 'bom'?), for 'panel'"),
         ({"policy": {"pickng": "free"}}, "policy: unknown field 'pickng' (did you mean 'picking'?)"),
         (
             {"panel": {"order_cost": 1}},
-            "products[0]: unknown field 'order_cost': only materials have it (did you mean 'setup_cost'?)",
+            "products[0]: unknown field 'order_cost': only materials have it (did you mean 'setup_cost'?), "
+            "for 'panel'",
         ),
         ({"horizons": 4}, "unknown field 'horizons' (did you mean 'horizon'?)"),
         (
             {"panel": {"bom": {"resn": 1}}},
-            "products[0].bom: 'resn' is not among the plant's products or materials (did you mean 'resin'?)",
+            "products[0].bom: 'resn' is not among the plant's products or materials (did you mean 'resin'?), "
+            "for 'panel'",
         ),
         (
             {"panel": {"uses": {"ovn": 1}}, "resources": [OVEN]},
-            "products[0].uses: 'ovn' is not among the plant's resources (did you mean 'oven'?)",
+            "products[0].uses: 'ovn' is not among the plant's resources (did you mean 'oven'?), for 'panel'",
         ),
         (
             {"panel": {"setup_uses": {"oven": 1}}},
-            "products[0].setup_uses: 'oven' is not among the plant's resources",
+            "products[0].setup_uses: 'oven' is not among the plant's resources, for 'panel'",
         ),
         (
             {"resin": {"storage": {"cold": 1}}},
-            "materials[0].storage: 'cold' is not among the plant's storages",
+            "materials[0].storage: 'cold' is not among the plant's storages, for 'resin'",
         ),
     ],
 )
@@ -106,7 +108,7 @@ def test_a_misspelt_name_is_refused_with_the_nearest(changes, fault):
         ),
         (
             {"resources": [OVEN | {"exceptions": [{"start": "2026-01-09", "end": "2026-01-08"}]}]},
-            "resources[0].exceptions: end 2026-01-08 is before start 2026-01-09",
+            "resources[0].exceptions: end 2026-01-08 is before start 2026-01-09, for 'oven'",
         ),
         (
             {"suppliers": [{"name": "Acme", "no_orders_on": WEEK}]},

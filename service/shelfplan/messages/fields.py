@@ -131,6 +131,7 @@ Amount = Annotated[float, Field(ge=0, le=_MOST, allow_inf_nan=False), _NOT_BOOL]
 Positive = Annotated[float, Field(ge=limits.MIN_MAGNITUDE, le=_MOST, allow_inf_nan=False), _NOT_BOOL]
 PerUnit = Annotated[Amount, AfterValidator(_refuse_trace)]
 Share = Annotated[float, Field(ge=limits.MIN_MAGNITUDE, le=1, allow_inf_nan=False), _NOT_BOOL]
+Chance = Annotated[float, Field(gt=0, lt=1, allow_inf_nan=False), _NOT_BOOL]
 Priority = Annotated[int, Field(ge=1, le=limits.MAX_PRIORITY), _NOT_BOOL]
 # Versions are compared as doubles inside Redis.
 Version = Annotated[int, Field(ge=0, le=2**53), _NOT_BOOL]

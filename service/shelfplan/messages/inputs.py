@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from shelfplan.messages import limits
-from shelfplan.messages.fields import Amount, Day, Expiry, Moment, Name, Period, Positive, Signed
+from shelfplan.messages.fields import Amount, Chance, Day, Expiry, Moment, Name, Period, Positive, Signed
 
 
 class InputPart(BaseModel):
@@ -23,6 +23,20 @@ class ForecastLine(InputPart):
     """How long this line lasts, if not the forecast's `period`."""
     kind: Literal["forecast", "order"] = "forecast"
     """`order`: a customer's open order, due on `date`. It uses up the forecast line that spans that day."""
+    sd: Amount | None = None
+    """The standard deviation of its quantity. It takes the place of `low` and `high`."""
+    low: Signed | None = None
+    """With `high`: bounds that hold the forecast's `interval` of outcomes."""
+    high: Signed | None = None
+
+    @model_validator(mode="after")
+    def _refuse_bad_bounds(self) -> Self:
+        if (self.low is None) != (self.high is None):
+            given, lacking = ("low", "high") if self.high is None else ("high", "low")
+            raise ValueError(f"{given} is given without {lacking}")
+        if self.low is not None and self.high is not None and self.low > self.high:
+            raise ValueError("low is above high")
+        return self
 
 
 class Forecast(InputPart):
@@ -34,6 +48,8 @@ class Forecast(InputPart):
     """How long each line lasts from its date."""
     mode: Literal["replace", "update"] = "replace"
     """`replace`: this is the whole forecast. `update`: only the items and days of these lines change."""
+    interval: Chance = 0.8
+    """The share of outcomes that lie between a line's `low` and `high`."""
     lines: list[ForecastLine] = Field(max_length=limits.MAX_FORECAST_LINES)
 
 

@@ -1,7 +1,10 @@
 """From bytes to a message, or to an error that names the field and the cause."""
 
 import json
+import re
+from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -10,6 +13,8 @@ from shelfplan.messages import limits
 
 Message = TypeVar("Message", bound=BaseModel)
 _MOST_FAULTS = 50
+MOST_ALIKE = 3
+"""More faults of one kind than this are told as one, with their count."""
 
 
 class InputError(ValueError):
@@ -48,11 +53,31 @@ def validate(kind: type[Message], content: object) -> Message:
     try:
         return kind.model_validate(content)
     except ValidationError as error:
-        details = error.errors(include_url=False, include_context=False)
-        faults = [line for detail in details[:_MOST_FAULTS] for line in _describe(detail)]
-        if len(details) > _MOST_FAULTS:
-            faults.append(f"and {len(details) - _MOST_FAULTS:,} more faults")
+        alike: dict[object, list[Any]] = defaultdict(list)
+        for detail in error.errors(include_url=False, include_context=False):
+            field = tuple(step for step in detail["loc"] if not isinstance(step, int))
+            shown = f"{detail['input']!r:.60}" if isinstance(detail["input"], str | float | int) else ""
+            alike[field, detail["msg"].replace(shown, "")].append(detail)
+        faults = []
+        for details in alike.values():
+            # A mistake that is made throughout is one thing to fix.
+            more = f"; likewise in {len(details) - 1:,} more entries" * (len(details) > MOST_ALIKE)
+            lines = [line for detail in details[: 1 if more else None] for line in _describe(detail)]
+            faults += [_with_item(line, content) + more for line in lines]
+        if len(faults) > _MOST_FAULTS:
+            faults[_MOST_FAULTS:] = [f"and {len(faults) - _MOST_FAULTS:,} more faults"]
         raise InputError(faults) from None
+
+
+def _with_item(fault: str, content: Any) -> str:
+    """Nobody can find `materials[412]` by counting."""
+    entry = re.match(r"(\w+)\[(\d+)\]", fault)
+    with suppress(LookupError, TypeError, AttributeError):
+        if entry and (fields := content[entry[1]][int(entry[2])]):
+            name = fields.get("item", fields.get("name"))
+            if isinstance(name, str) and repr(name) not in fault:
+                return f"{fault}, for {name!r:.60}"
+    return fault
 
 
 def _describe(detail: Any) -> list[str]:
