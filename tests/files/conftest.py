@@ -1,7 +1,11 @@
+from dataclasses import replace
+from datetime import date
+
 import pytest
 
 from shelfplan.engine import PlanRequest, make_plan
 from shelfplan.messages import Forecast, Inventory, Plant, SolveOptions
+from shelfplan.messages.outputs import Delivery, Substitution
 from tests.files.folders import FORMULA, MARKUP, Folder
 
 
@@ -59,3 +63,26 @@ def bakery_inputs():
 @pytest.fixture(scope="session")
 def bakery(bakery_inputs):
     return make_plan(PlanRequest(*bakery_inputs), SolveOptions(solver="highs", gap=0, time_limit=120))
+
+
+@pytest.fixture(scope="session")
+def buying(bakery_inputs):
+    """The bakery's plan with one of each thing that only some plans have, for the reports to show."""
+    plant, *rest = bakery_inputs
+    flour, yeast = plant.materials
+    plant = plant.model_copy(update={"materials": [flour.model_copy(update={"name": "Flour"}), yeast]})
+    bakery = make_plan(PlanRequest(plant, *rest), SolveOptions(solver="highs", gap=0, time_limit=120))
+    plan = bakery.plan
+    changes = {
+        "orders": [o.model_copy(update={"name": "Flour"}) if o.item == MARKUP else o for o in plan.orders],
+        "deliveries": [Delivery(supplier="Mill & Co", due_on=date(2026, 1, 12), value=250, order_cost=30)],
+        "substitutions": [
+            Substitution(
+                item=MARKUP, name="Flour", substitute=FORMULA, quantity=5, date=plan.today, reason="Why."
+            )
+        ],
+        "production": [
+            run.model_copy(update={"expires_on": date(2026, 1, 9)}) for run in plan.production[:1]
+        ],
+    }
+    return replace(bakery, plan=plan.model_copy(update=changes))

@@ -37,9 +37,9 @@ def browser():
 
 @pytest.fixture
 def show(browser, tmp_path):
-    def open_page(result, width=1280):
+    def open_page(result, width=1280, notes=()):
         file = tmp_path / "plan.html"
-        file.write_text(plan_page(result.plan, result.problem, result.replay), encoding="utf-8")
+        file.write_text(plan_page(result.plan, result.problem, result.replay, notes), encoding="utf-8")
         screen = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
         browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
         browser.get(file.as_uri())
@@ -82,11 +82,27 @@ def test_it_leads_with_what_to_order_and_scrap_and_why(show, bakery):
     sections = [section.get_attribute("id") for section in page.find_elements(By.TAG_NAME, "section")]
     assert sections[:7] == ["order-now", "scrap-now", "shortages", "stock", "production", "load", "cost"]
     reasons = {order.reason for order in bakery.plan.orders if order.order_on == bakery.plan.today}
-    assert set(_visible(page, "#order-now .why")) == reasons
+    assert set(_visible(page, "#order-now [data-entry] .why")) == reasons
     assert _visible(page, "#scrap-now .quantity") == ["7 kg"]
     assert _visible(page, "#production td") == ["100"] * 3
     assert _visible(page, "#load td") == ["50%"] * 3
     assert _visible(page, "#cost .total .number") == ["548.50"]
+
+
+def test_it_groups_purchase_orders_and_shows_names_substitutions_expiry_and_notes(show, buying):
+    page = show(buying, notes=[MARKUP])
+    assert _visible(page, "#order-now .group > *") == [
+        "Mill & Co purchase order of Mon 5 Jan",
+        "280.00",
+        "Includes 30.00 of freight for Mon 12 Jan.",
+    ]
+    assert _visible(page, "#order-now [data-entry] th") == [f"{MARKUP} Flour", FORMULA]
+    assert "50.00 EUR/sack" in _visible(page, "#order-now small")
+    assert _visible(page, "#substitutions small") == [f"use {FORMULA}"]
+    assert _visible(page, "#runs td") == ["100", "Mon 5 Jan", "Fri 9 Jan"]
+    assert _visible(page, "#read li") == [MARKUP]
+    page.find_element(By.ID, "search").send_keys("flour")
+    assert (len(_visible(page, "#order-now tbody tr")), _visible(page, "figcaption .name")) == (2, ["Flour"])
 
 
 def test_a_chart_is_drawn_to_scale(show, bakery):
@@ -106,8 +122,8 @@ def test_users_text_stays_text_and_nothing_is_fetched(show, bakery):
 
 
 @pytest.mark.parametrize("width", [340, 800, 1600])
-def test_it_never_scrolls_sideways(show, bakery, width):
-    page = show(bakery, width)
+def test_it_never_scrolls_sideways(show, buying, width):
+    page = show(buying, width)
     assert (
         page.execute_script("const e = document.documentElement; return e.scrollWidth - e.clientWidth") == 0
     )

@@ -114,13 +114,30 @@ def test_every_report_is_written(case):
     names = {"--html": "p.html", "--xlsx": "p.xlsx", "--odoo": "o.csv", "--erpnext": "e.xlsx"}
     names |= {"--odoo-scrap": "os.xlsx", "--erpnext-scrap": "es.csv"}
     options = [f"{option}={case / name}" for option, name in names.items()]
-    result = run("plan", case, *SOLVE, *options, "--orders-through=2026-01-05", "--company=Acme")
+    result = run(
+        "plan", case, *SOLVE, *options, "--orders-through=2026-01-05", "--company=Acme", "--warehouse=W"
+    )
     assert "by HiGHS (it was asked for)" in " ".join(result.stdout.split())
     starts = [(case / name).read_bytes()[:2] for name in names.values()]
-    assert starts == [b"<!", b"PK", b"id", b"PK", b"PK", b"st"]
+    assert starts == [b"<!", b"PK", b"pa", b"PK", b"PK", b"st"]
     assert len((case / "o.csv").read_text().splitlines()) == 1 + 2
     assert "Acme" in (case / "es.csv").read_text()
     assert "have an apostrophe in front" in result.stderr
+
+
+def test_an_import_with_no_rows_leaves_no_file_and_erpnexts_scrap_needs_a_warehouse(case):
+    (case / "o.csv").write_text("an earlier plan's")
+    result = run("plan", case, *SOLVE, "--odoo", case / "o.csv", "--orders-through=2026-01-01")
+    assert ("nothing to import" in result.stderr, (case / "o.csv").exists()) == (True, False)
+    assert "pass --warehouse" in run("plan", case, "--erpnext-scrap", case / "s.csv").stderr
+
+
+def test_tables_show_names_terms_freight_substitutions_and_expiry(buying):
+    text = " ".join(_printed(print_plan, buying.plan).split())
+    assert f"{MARKUP} (Flour) 100 kg 2026-01-05 2026-01-12 200.00 From Mill & Co at 50.00 EUR/sack." in text
+    assert "Goods Freight Mill & Co 2026-01-12 250.00 30.00" in text
+    assert f"(Flour) {FORMULA} 5 2026-01-05 Why." in text
+    assert "Good through loaf 100 2026-01-05 2026-01-09" in text
 
 
 def test_a_saved_folder_is_planned_with_its_memory_and_answers(case, bakery):

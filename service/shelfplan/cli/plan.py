@@ -2,6 +2,7 @@
 
 import io
 import sys
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -16,7 +17,7 @@ from shelfplan.cli.solve_options import solve_options, solving, writing
 from shelfplan.sheets.options import SheetOptions
 
 if TYPE_CHECKING:
-    from shelfplan.engine import PlanResult
+    from shelfplan.engine import PlanRequest, PlanResult
     from shelfplan.messages import SolveOptions
 
 app = typer.Typer()
@@ -62,7 +63,10 @@ def plan(
         writing("Import only the orders to be placed by this day.", "DATE", formats=["%Y-%m-%d"]),
     ] = None,
     company: Annotated[str | None, writing("The company, for ERPNext.", "NAME")] = None,
-    warehouse: Annotated[str | None, writing("The warehouse, for ERPNext.", "NAME")] = None,
+    warehouse: Annotated[
+        str | None, writing("The warehouse, for Odoo's orders and for ERPNext.", "NAME")
+    ] = None,
+    location: Annotated[str | None, writing("Where Odoo scraps from, such as WH/Stock.", "NAME")] = None,
     sheets: SheetOptions,
 ) -> None:
     """Plan once from files, with no server: what to order, what to scrap, and why."""
@@ -72,12 +76,27 @@ def plan(
     wanted = {"--html": html, "--xlsx": xlsx, "--odoo": odoo, "--erpnext": erpnext}
     wanted |= {"--odoo-scrap": odoo_scrap, "--erpnext-scrap": erpnext_scrap}
     files = {option: file for option, file in wanted.items() if file}
-    reports = Reports(files, orders_through.date() if orders_through else None, company, warehouse)
+    reports = Reports(files)
     if faults := list(reports.faults(path)):
         fail(faults)
-    result = _make_plan(path, sheets, options)
+    if erpnext_scrap and not warehouse:
+        fail(["--erpnext-scrap: ERPNext needs the warehouse that the stock leaves; pass --warehouse NAME"])
+    notes: list[str] = []
+
+    def keep(note: str) -> None:
+        notes.append(note)
+        sheets.on_note(note)
+
+    request = _read(path, replace(sheets, on_note=keep))
+    result = _solve(request, options)
+
+    from shelfplan.reports.erp import ImportOptions
+
+    for_imports = ImportOptions(
+        orders_through.date() if orders_through else None, company, warehouse, location
+    )
     # Written first, so that a reader which closes the pipe early does not cost the files.
-    faults = reports.write(result)
+    faults = reports.write(request, result, notes, for_imports)
     if as_json:
         sys.stdout.buffer.write(result.plan.model_dump_json().encode() + b"\n")
     else:
@@ -95,7 +114,7 @@ def plan(
 app.command()(init)
 
 
-def _make_plan(path: Path, sheets: SheetOptions, options: "SolveOptions") -> "PlanResult":
+def _read(path: Path, sheets: SheetOptions) -> "PlanRequest":
     from shelfplan.messages import InputError
     from shelfplan.sheets.folder import read_inputs
     from shelfplan.sheets.json_files import read_saved_state
@@ -108,13 +127,20 @@ def _make_plan(path: Path, sheets: SheetOptions, options: "SolveOptions") -> "Pl
     if answers or memory:
         sheets.on_note("planning on from the previous plan and buyers' answers that the folder holds.")
 
+    from shelfplan.engine import PlanRequest
+
+    return PlanRequest(*inputs, answers, memory)
+
+
+def _solve(request: "PlanRequest", options: "SolveOptions") -> "PlanResult":
     from shelfplan.cli.progress import solve_progress
-    from shelfplan.engine import PlanRequest, make_plan
+    from shelfplan.engine import make_plan
+    from shelfplan.messages import InputError
     from shelfplan.solving.outcome import SolverUnavailable
 
     try:
         with solve_progress(options.time_limit) as on_progress:
-            return make_plan(PlanRequest(*inputs, answers, memory), options, on_progress=on_progress)
+            return make_plan(request, options, on_progress=on_progress)
     except InputError as error:
         fail(error.faults)
     except SolverUnavailable as error:

@@ -3,27 +3,23 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
 if TYPE_CHECKING:
-    from shelfplan.engine import PlanResult
-    from shelfplan.messages import Plan
-    from shelfplan.reports.xlsx_writing import Sheet
+    from shelfplan.engine import PlanRequest, PlanResult
+    from shelfplan.reports.erp import ImportOptions
 
 
 @dataclass(frozen=True)
 class Reports:
     files: dict[str, Path]
     """By option, such as `--html`."""
-    orders_through: date | None
-    company: str | None
-    warehouse: str | None
 
     def faults(self, source: Path) -> Iterator[str]:
         """Looked for before solving, so that no solve is wasted and no input is overwritten."""
@@ -38,51 +34,61 @@ class Reports:
             elif taken.setdefault(file.resolve(), option) != option:
                 yield f"{option}: {file} is also given to {taken[file.resolve()]}"
 
-    def write(self, result: PlanResult) -> list[str]:
+    def write(
+        self, request: PlanRequest, result: PlanResult, notes: Sequence[str], options: ImportOptions
+    ) -> list[str]:
         """Returns the faults; one file that cannot be written does not hold back the others."""
         faults = []
         for option, file in self.files.items():
+            if option == "--html":
+                from shelfplan.reports.page.render import plan_page
+
+                content = plan_page(result.plan, result.problem, result.replay, notes).encode()
+            elif option == "--xlsx":
+                from shelfplan.reports.workbook import plan_workbook
+
+                content = plan_workbook(result.plan, notes)
+            else:
+                content = _import_file(option, file, request, result, options)
             try:
-                file.write_bytes(self._content(option, file, result))
-                typer.echo(f"Wrote {file}", err=True)
+                if content:
+                    file.write_bytes(content)
+                    typer.echo(f"Wrote {file}", err=True)
+                else:
+                    # An earlier plan's file would be imported a second time.
+                    if file.is_file():
+                        file.unlink()
+                    _note(file, "there is nothing to import, so there is no file")
             except OSError as error:
                 faults.append(f"{option}: cannot write {file}: {error.strerror}")
         return faults
 
-    def _content(self, option: str, file: Path, result: PlanResult) -> bytes:
-        if option == "--html":
-            from shelfplan.reports.page.render import plan_page
 
-            return plan_page(result.plan, result.problem, result.replay).encode()
+def _import_file(
+    option: str, file: Path, request: PlanRequest, result: PlanResult, options: ImportOptions
+) -> bytes:
+    from shelfplan.reports.csv_writing import csv_bytes, looks_like_formula
+    from shelfplan.reports.erp import ImportFiles
+    from shelfplan.reports.xlsx_writing import workbook_bytes
 
-        from shelfplan.reports.csv_writing import csv_bytes, looks_like_formula
-        from shelfplan.reports.workbook import plan_workbook
-        from shelfplan.reports.xlsx_writing import workbook_bytes
+    files = ImportFiles(result.plan, request.plant, request.inventory, options, partial(_note, file))
+    sheet = {
+        "--odoo": files.odoo_orders,
+        "--odoo-scrap": files.odoo_scrap,
+        "--erpnext": files.erpnext_requests,
+        "--erpnext-scrap": files.erpnext_scrap,
+    }[option]()
+    if not sheet.rows:
+        return b""
+    if file.suffix.lower() == ".xlsx":
+        return workbook_bytes([sheet])
+    if any(looks_like_formula(value) for row in sheet.rows for value in row):
+        _note(file, "names that start like a formula have an apostrophe in front; an .xlsx file needs none")
+    return csv_bytes(sheet)
 
-        if option == "--xlsx":
-            return plan_workbook(result.plan)
-        sheet = self._import_sheet(option, result.plan)
-        if file.suffix.lower() == ".xlsx":
-            return workbook_bytes([sheet])
-        if any(looks_like_formula(value) for row in sheet.rows for value in row):
-            note = "names that start like a formula have an apostrophe in front; an .xlsx file needs none"
-            typer.echo(f"Note: {file}: {note}.", err=True)
-        return csv_bytes(sheet)
 
-    def _import_sheet(self, option: str, plan: Plan) -> Sheet:
-        from shelfplan.reports import erp
-
-        orders = [order for order in plan.orders if order.order_on <= (self.orders_through or date.max)]
-        if option == "--odoo":
-            if lacking := sorted({order.item for order in orders if not order.supplier}):
-                items = ", ".join(lacking[:5]) + " and others" * (len(lacking) > 5)
-                typer.echo(f"Note: Odoo needs a supplier, and the plant gives none for {items}.", err=True)
-            return erp.odoo_orders(plan.site, orders)
-        if option == "--odoo-scrap":
-            return erp.odoo_scrap(plan)
-        if option == "--erpnext":
-            return erp.erpnext_requests(orders, self.company, self.warehouse)
-        return erp.erpnext_scrap(plan, self.company, self.warehouse)
+def _note(file: Path, note: str) -> None:
+    typer.echo(f"Note: {file}: {note}.", err=True)
 
 
 def _is_input(file: Path, source: Path) -> bool:

@@ -94,7 +94,7 @@ def simulate(
         solver=solver, time_limit=time_limit, gap=gap, seed=seed, work_limit=work_limit, threads=threads
     )
     drawings = {option: file for option, file in (("--html", html), ("--svg", svg)) if file}
-    reports = Reports(drawings, None, None, None)
+    reports = Reports(drawings)
     if faults := {f: None for source in (path, history_file, stock or path) for f in reports.faults(source)}:
         fail(faults)
     if sheets.as_of and not stock:

@@ -11,12 +11,12 @@ from rich.console import Console
 from rich.text import Text
 
 from shelfplan.reports import wording
-from shelfplan.reports.wording import amount, money
+from shelfplan.reports.wording import amount, money, named
 
 if TYPE_CHECKING:
-    from shelfplan.messages.outputs import Disposal, Plan, Recommendation
+    from shelfplan.messages.outputs import Disposal, Order, Plan, Recommendation
 
-_NUMBERS = {"Quantity", "Cost"}
+_NUMBERS = {"Quantity", "Cost", "Goods", "Freight"}
 _WIDEST_COLUMN = 28
 _ACTION_STYLES = {"new": "green", "change": "yellow", "cancel": "red", "done": "dim"}
 
@@ -31,8 +31,14 @@ def print_plan(plan: Plan, console: Console) -> None:
     console.print(Text(f"Plan for {plan.site}, {plan.today}", "bold"))
     orders = [
         _Row(
-            (o.item, amount(o.quantity, o.unit), str(o.order_on), str(o.due_on), money(o.cost)),
-            o.reason,
+            (
+                named(o.item, o.name),
+                amount(o.quantity, o.unit),
+                str(o.order_on),
+                str(o.due_on),
+                money(o.cost),
+            ),
+            _terms(o) + o.reason,
             "bold" if o.order_on <= plan.today else "",
         )
         for o in sorted(plan.orders, key=lambda o: (o.order_on, o.item))
@@ -40,18 +46,39 @@ def print_plan(plan: Plan, console: Console) -> None:
     _print_table(console, "Orders", ("Item", "Quantity", "Order on", "Due on", "Cost"), orders)
     if not orders:
         console.print(Text("\nNothing to order."))
+    deliveries = [
+        _Row((d.supplier, str(d.due_on), money(d.value), money(d.order_cost))) for d in plan.deliveries
+    ]
+    _print_table(console, "Deliveries", ("Supplier", "Due on", "Goods", "Freight"), deliveries)
     for title, due in (("Scrap now", True), ("Foreseen waste", False)):
         rows = [_disposal_row(disposal) for disposal in plan.disposals if disposal.due == due]
         _print_table(console, title, ("Item", "Lot or order", "Quantity", "Dispose on", "Cost"), rows)
     for title, lines in (("Shortages", plan.shortages), ("Served late", plan.backlog)):
-        rows = [_Row((line.item, amount(line.quantity), str(line.date)), line.reason) for line in lines]
+        rows = [
+            _Row((named(x.item, x.name), amount(x.quantity), f"{x.date} {x.date:%a}"), x.reason)
+            for x in lines
+        ]
         _print_table(console, title, ("Item", "Quantity", "Date"), rows)
-    advice = [_Row((a.order, a.item, amount(a.quantity), str(a.due_on)), a.reason) for a in plan.advice]
-    _print_table(console, "Open orders to look at", ("Order", "Item", "Quantity", "Due on"), advice)
-    runs = [_Row((run.item, amount(run.quantity), str(run.date))) for run in plan.production]
-    _print_table(console, "Production", ("Item", "Quantity", "Date"), runs)
-    picks = [_Row((p.item, p.lot or p.order or "", amount(p.quantity), str(p.date))) for p in plan.picks]
-    _print_table(console, "Picks", ("Item", "Lot or order", "Quantity", "Date"), picks)
+    rows = [
+        _Row((a.order, named(a.item, a.name), amount(a.quantity), str(a.due_on)), a.reason)
+        for a in plan.advice
+    ]
+    _print_table(console, "Open orders to look at", ("Order", "Item", "Quantity", "Due on"), rows)
+    rows = [
+        _Row((named(s.item, s.name), s.substitute, amount(s.quantity), str(s.date)), s.reason)
+        for s in plan.substitutions
+    ]
+    _print_table(console, "Substitutions", ("In place of", "Use", "Quantity", "Date"), rows)
+    rows = [
+        _Row((named(run.item, run.name), amount(run.quantity), str(run.date), str(run.expires_on or "")))
+        for run in plan.production
+    ]
+    _print_table(console, "Production", ("Item", "Quantity", "Date", "Good through"), rows)
+    rows = [
+        _Row((named(p.item, p.name), p.lot or p.order or "", amount(p.quantity), str(p.date)))
+        for p in plan.picks
+    ]
+    _print_table(console, "Picks", ("Item", "Lot or order", "Quantity", "Date"), rows)
     _print_summary(plan, console)
 
 
@@ -62,17 +89,27 @@ def print_recommendations(recommendations: Iterable[Recommendation], console: Co
             what, when = "order", f"{entry.order_on}, due {entry.due_on}"
         else:
             what, when = "scrap" if entry.due else "waste", f"{entry.dispose_on}, {wording.source_of(entry)}"
-        cells = (entry.action, what, entry.item, amount(entry.quantity, entry.unit), when)
-        reason = entry.reason if entry.action in ("new", "change") else ""
+        cells = (entry.action, what, named(entry.item, entry.name), amount(entry.quantity, entry.unit), when)
+        terms = _terms(entry) if entry.kind == "order" else ""
+        reason = terms + entry.reason if entry.action in ("new", "change") else ""
         rows.append(_Row(cells, reason, _ACTION_STYLES[entry.action]))
     _print_table(console, "", ("Action", "What", "Item", "Quantity", "When"), rows)
     if not rows:
         console.print(Text("No changes."))
 
 
+def _terms(order: Order) -> str:
+    return f"From {order.supplier} at {wording.price(order)}. " if order.supplier else ""
+
+
 def _disposal_row(disposal: Disposal) -> _Row:
     quantity = amount(disposal.quantity, disposal.unit)
-    cells = (disposal.item, wording.source_of(disposal), quantity, str(disposal.dispose_on))
+    cells = (
+        named(disposal.item, disposal.name),
+        wording.source_of(disposal),
+        quantity,
+        str(disposal.dispose_on),
+    )
     return _Row((*cells, money(disposal.cost)), disposal.reason)
 
 
@@ -94,8 +131,11 @@ def _print_table(console: Console, title: str, headers: Sequence[str], rows: Seq
     """One line a row, never cut or folded, so that it can be searched; its reason goes beneath."""
     if not rows:
         return
+    if not any(row.cells[-1] for row in rows):
+        headers, rows = headers[:-1], [row._replace(cells=row.cells[:-1]) for row in rows]
     columns = zip(headers, *(row.cells for row in rows), strict=True)
-    widths = [min(_WIDEST_COLUMN, max(map(cell_len, column))) for column in columns]
+    widest = _WIDEST_COLUMN + max(0, console.width - 80)
+    widths = [min(widest, max(map(cell_len, column))) for column in columns]
 
     def line(cells: Sequence[str], style: str) -> Text:
         padded = []

@@ -1,79 +1,180 @@
-"""Import files for Odoo and ERPNext. Both take a record's own cells on its first line only."""
+"""Import files for Odoo and ERPNext. Both take a record's own cells on its first line only.
 
-import hashlib
+No file names an existing record, so an import adds drafts and never changes what a person has confirmed.
+"""
+
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from datetime import date
 
+from shelfplan.messages import Inventory, Plant
 from shelfplan.messages.outputs import Disposal, Order, Plan
+from shelfplan.reports.purchase_orders import PurchaseOrder, purchase_orders
 from shelfplan.reports.xlsx_writing import Sheet, Value
 
-_ODOO_ORDER = ("id", "partner_id", "date_order", "origin", "currency_id")
-_ODOO_LINE = ("id", "product_id", "product_qty", "product_uom", "price_unit", "date_planned")
-_ERPNEXT_REQUEST = ("material_request_type", "company", "transaction_date", "schedule_date")
-_ERPNEXT_LINE = ("item_code", "qty", "uom", "conversion_factor", "schedule_date", "warehouse")
-_ERPNEXT_ISSUE_LINE = ("item_code", "qty", "uom", "batch_no", "use_serial_batch_fields", "s_warehouse")
+Cells = dict[str, Value]
+_THOUSANDFOLD = {"g": "kg", "ml": "L"}
+_ODOO_DIGITS = 2
+_TOLERATED_ROUNDING = 0.005
 
 
-def odoo_orders(site: str, orders: Iterable[Order]) -> Sheet:
-    """One purchase order for each supplier and order day."""
-    groups: dict[tuple[date, str, str], list[Order]] = defaultdict(list)
-    for order in orders:
-        # Items with no supplier stay apart, so that each can be given its own.
-        groups[order.order_on, order.supplier or "", "" if order.supplier else order.item].append(order)
-    rows: list[Sequence[Value]] = []
-    for group, own in sorted(groups.items()):
-        origin = ", ".join(order.id for order in own)
-        head = (_external_id(site, *group), own[0].supplier, _noon(group[0]), origin, own[0].currency)
-        lines = [
-            (
-                _external_id(site, *group, order.item, order.due_on),
-                order.item,
-                *_as_bought(order),
-                order.purchase_price,
-                _noon(order.due_on),
+@dataclass(frozen=True)
+class ImportOptions:
+    orders_through: date | None = None
+    company: str | None = None
+    warehouse: str | None = None
+    location: str | None = None
+
+
+@dataclass(frozen=True)
+class ImportFiles:
+    plan: Plan
+    plant: Plant
+    inventory: Inventory
+    options: ImportOptions
+    on_note: Callable[[str], None]
+
+    def odoo_orders(self) -> Sheet:
+        orders = self._purchase_orders()
+        lines = [line for order in orders for line in order.lines]
+        lacking = self._lacking(lines, "a supplier", lambda line: line.supplier, always=True)
+        lines = [line for line in lines if line.id not in lacking]
+        lacking |= self._lacking(lines, "a unit", lambda line: _as_bought(line)[1])
+        lacking |= self._lacking(lines, "a currency", lambda line: line.currency)
+        warehouse = self.options.warehouse
+        receipts = warehouse and (warehouse if ": " in warehouse else f"{warehouse}: Receipts")
+        rows, rounded = [], []
+        for order in orders:
+            if kept := [line for line in order.lines if line.id not in lacking]:
+                head: Cells = {
+                    "partner_id": order.supplier,
+                    "date_order": _noon(order.order_on),
+                    "origin": ", ".join(line.id for line in kept),
+                    "currency_id": kept[0].currency,
+                    "picking_type_id": receipts,
+                }
+                rows += _record(head, "order_line/", map(_odoo_line, kept))
+                rounded += [line.item for line in kept if not _survives_rounding(*_in_odoos_digits(line)[:2])]
+        if rounded:
+            self.on_note(
+                f"Odoo's usual two decimals would change the price or quantity of {_some(rounded)}. "
+                "Raise its Decimal Accuracy, or give a larger purchase_unit"
             )
-            for order in own
+        optional = ("currency_id", "picking_type_id", "order_line/product_uom", "order_line/price_unit")
+        return _sheet("Purchase orders", rows, optional)
+
+    def odoo_scrap(self) -> Sheet:
+        due = self._due()
+        lacking = self._lacking(due, "a unit", lambda disposal: disposal.unit)
+        items: dict[str | None, set[str]] = defaultdict(set)
+        for stock in self.inventory.lots:
+            items[stock.lot].add(stock.item)
+        # Odoo finds a lot by its name alone, whatever its product.
+        shared = {lot for disposal in due if (lot := _lot(disposal)) and len(items[lot]) > 1}
+        if shared:
+            self.on_note(f"several items have a lot named {_some(shared)}, so choose it on the draft in Odoo")
+        rows: list[Cells] = [
+            {
+                "product_id": disposal.item,
+                "lot_id": None if disposal.lot in shared else _lot(disposal),
+                "scrap_qty": disposal.quantity,
+                "product_uom_id": disposal.unit,
+                "origin": f"{disposal.id}, lot {disposal.lot}" if disposal.lot in shared else disposal.id,
+                "location_id": self.options.location,
+            }
+            for disposal in due
+            if disposal.id not in lacking
         ]
-        rows += _record(head, lines)
-    headers = (*_ODOO_ORDER, *(f"order_line/{field}" for field in _ODOO_LINE))
-    optional = ("currency_id", "order_line/product_uom", "order_line/price_unit")
-    return _without_empty(Sheet("Purchase orders", headers, rows), optional)
+        if rows and not self.options.location:
+            self.on_note("Odoo will scrap from its first warehouse's stock, unless you pass --location")
+        return _sheet("Scrap", rows, optional=("product_uom_id", "location_id"))
+
+    def erpnext_requests(self) -> Sheet:
+        """A Material Request has no field for a supplier, so its title names it."""
+        rates = {supplier.name: supplier.exchange_rate for supplier in self.plant.suppliers}
+        rows = []
+        for order in self._purchase_orders():
+            head: Cells = {
+                "material_request_type": "Purchase",
+                "company": self.options.company,
+                "transaction_date": order.order_on,
+                "schedule_date": min(line.due_on for line in order.lines),
+                "title": order.supplier,
+            }
+            rate = rates.get(order.supplier or "", 1)
+            rows += _record(head, "items.", (self._request_line(line, rate) for line in order.lines))
+        return _sheet("Material Request", rows)
+
+    def erpnext_scrap(self) -> Sheet:
+        lines: list[Cells] = [
+            {
+                "item_code": disposal.item,
+                "qty": disposal.quantity,
+                "uom": disposal.unit,
+                "batch_no": _lot(disposal),
+                "use_serial_batch_fields": 1,
+                "s_warehouse": self.options.warehouse,
+            }
+            for disposal in self._due()
+        ]
+        head: Cells = {"stock_entry_type": "Material Issue", "company": self.options.company}
+        return _sheet("Stock Entry", _record(head, "items.", lines))
+
+    def _request_line(self, line: Order, exchange_rate: float) -> Cells:
+        quantity, unit = _as_bought(line)
+        return {
+            "item_code": line.item,
+            "qty": quantity,
+            "uom": unit,
+            "conversion_factor": round(line.quantity / quantity, 9),
+            "schedule_date": line.due_on,
+            "warehouse": self.options.warehouse,
+            "rate": (line.purchase_price or 0) / exchange_rate,
+        }
+
+    def _purchase_orders(self) -> list[PurchaseOrder]:
+        last = self.options.orders_through or date.max
+        return [order for order in purchase_orders(self.plan) if order.order_on <= last]
+
+    def _due(self) -> list[Disposal]:
+        """Neither system can plan a scrap for later, so foreseen waste stays out."""
+        return [disposal for disposal in self.plan.disposals if disposal.due and disposal.lot]
+
+    def _lacking(
+        self, lines: Sequence[Order | Disposal], what: str, value: Callable[..., object], always: bool = False
+    ) -> set[str]:
+        """The ids to leave out. Odoo fills in a column that is absent, but one empty cell fails the file."""
+        lacking = [line for line in lines if not value(line)]
+        if not lacking or (len(lacking) == len(lines) and not always):
+            return set()
+        items = _some(line.item for line in lacking)
+        self.on_note(f"LEFT OUT {items}: Odoo refuses a whole file for one line without {what}. Give it one")
+        return {line.id for line in lacking}
 
 
-def odoo_scrap(plan: Plan) -> Sheet:
-    rows = [
-        (_external_id(plan.site, d.item, d.lot, d.dispose_on), d.item, _lot(d), d.quantity, d.unit, d.id)
-        for d in _due(plan)
-    ]
-    headers = ("id", "product_id", "lot_id", "scrap_qty", "product_uom_id", "origin")
-    return _without_empty(Sheet("Scrap", headers, rows), ("product_uom_id",))
+def _odoo_line(line: Order) -> Cells:
+    quantity, price, unit = _in_odoos_digits(line)
+    return {
+        "product_id": line.item,
+        "product_qty": quantity,
+        "product_uom": unit,
+        "price_unit": price,
+        "date_planned": _noon(line.due_on),
+    }
 
 
-def erpnext_requests(orders: Iterable[Order], company: str | None, warehouse: str | None) -> Sheet:
-    """One Material Request for each order day."""
-    days: dict[date, list[Order]] = defaultdict(list)
-    for order in orders:
-        days[order.order_on].append(order)
-    rows: list[Sequence[Value]] = []
-    for day, own in sorted(days.items()):
-        lines = []
-        for order in own:
-            quantity, unit = _as_bought(order)
-            factor = round(order.quantity / quantity, 9)
-            lines.append((order.item, quantity, unit, factor, order.due_on, warehouse))
-        rows += _record(("Purchase", company, day, min(order.due_on for order in own)), lines)
-    return Sheet("Material Request", (*_ERPNEXT_REQUEST, *(f"items.{f}" for f in _ERPNEXT_LINE)), rows)
+def _in_odoos_digits(line: Order) -> tuple[float, float, str | None]:
+    """At 0.004 a gram Odoo would store a price of 0.00, so such a line is in kilograms."""
+    (quantity, unit), price = _as_bought(line), line.purchase_price or 0
+    larger = _THOUSANDFOLD.get((unit or "").lower())
+    if larger and not _survives_rounding(price) and _survives_rounding(quantity / 1000, price * 1000):
+        return quantity / 1000, round(price * 1000, 9), larger
+    return quantity, price, unit
 
 
-def erpnext_scrap(plan: Plan, company: str | None, warehouse: str | None) -> Sheet:
-    lines = [(d.item, d.quantity, d.unit, _lot(d), 1, warehouse) for d in _due(plan)]
-    headers = ("stock_entry_type", "company", *(f"items.{field}" for field in _ERPNEXT_ISSUE_LINE))
-    return Sheet("Stock Entry", headers, _record(("Material Issue", company), lines))
-
-
-def _record(head: Sequence[Value], lines: Sequence[Sequence[Value]]) -> list[Sequence[Value]]:
-    return [(*(head if number == 0 else [None] * len(head)), *line) for number, line in enumerate(lines)]
+def _survives_rounding(*values: float) -> bool:
+    return all(abs(round(value, _ODOO_DIGITS) - value) <= _TOLERATED_ROUNDING * value for value in values)
 
 
 def _as_bought(order: Order) -> tuple[float, str | None]:
@@ -82,18 +183,8 @@ def _as_bought(order: Order) -> tuple[float, str | None]:
     return order.quantity, order.unit
 
 
-def _due(plan: Plan) -> list[Disposal]:
-    """Neither system can plan a scrap for later, so foreseen waste stays out."""
-    return [disposal for disposal in plan.disposals if disposal.due and disposal.lot]
-
-
 def _lot(disposal: Disposal) -> str | None:
     return None if (disposal.lot or "").startswith("(no lot") else disposal.lot
-
-
-def _external_id(*parts: object) -> str:
-    """The same for the same thing, so that a second import updates. Odoo allows no dot or space in it."""
-    return "shelfplan_" + hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 def _noon(day: date) -> str:
@@ -101,13 +192,18 @@ def _noon(day: date) -> str:
     return f"{day} 12:00:00"
 
 
-def _without_empty(sheet: Sheet, optional: Sequence[str]) -> Sheet:
-    """Odoo reads an empty cell as "none", but fills in a column that is left out."""
-    kept = [
-        position
-        for position, header in enumerate(sheet.headers)
-        if header not in optional or any(row[position] for row in sheet.rows)
+def _some(names: Iterable[str]) -> str:
+    return ", ".join(map(repr, sorted(set(names))))
+
+
+def _record(head: Cells, prefix: str, lines: Iterable[Cells]) -> list[Cells]:
+    return [
+        (dict.fromkeys(head) if number else head) | {prefix + field: value for field, value in line.items()}
+        for number, line in enumerate(lines)
     ]
-    return Sheet(
-        sheet.title, [sheet.headers[p] for p in kept], [[row[p] for p in kept] for row in sheet.rows]
-    )
+
+
+def _sheet(title: str, rows: Sequence[Cells], optional: Sequence[str] = ()) -> Sheet:
+    """An `optional` column that is empty throughout is left out, for the ERP to fill in."""
+    headers = [h for h in (rows[0] if rows else ()) if h not in optional or any(row[h] for row in rows)]
+    return Sheet(title, headers, [[row[header] for header in headers] for row in rows])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from shelfplan.messages.outputs import Cost, Disposal, Solve
+    from shelfplan.messages.outputs import Cost, Disposal, Order, Solve
 
 _COST_PARTS = {
     "purchase": "Purchases",
@@ -39,6 +39,19 @@ def amount(quantity: float, unit: str | None = None) -> str:
 
 def money(value: float, currency: str | None = None) -> str:
     return f"{value:,.2f} {currency}" if currency else f"{value:,.2f}"
+
+
+def price(order: Order) -> str:
+    """As the supplier quotes it, with the decimals that a cheap item needs."""
+    value = order.purchase_price or 0
+    digits = money(value) if round(value, 2) == value else f"{value:,.6g}" if value < 1000 else amount(value)
+    return " ".join(filter(None, (digits, order.currency))) + f"/{order.purchase_unit}" * bool(
+        order.purchase_unit
+    )
+
+
+def named(item: str, name: str | None) -> str:
+    return f"{item} ({name})" if name and name != item else item
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,6 +1,6 @@
 """A plan as a workbook, with one sheet for each of its lists."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from pydantic import BaseModel
 
@@ -14,29 +14,35 @@ _ORDER_FIELDS = (
 )
 
 
-def plan_workbook(plan: Plan) -> bytes:
+def plan_workbook(plan: Plan, notes: Sequence[str] = ()) -> bytes:
     sheets = [
         _sheet("Orders", sorted(plan.orders, key=lambda order: (order.order_on, order.item)), _ORDER_FIELDS),
         _sheet(
             "Disposals", plan.disposals, "item lot order quantity unit dispose_on due cost value reason id"
         ),
         _sheet("Shortages", plan.shortages, "item quantity date earliest_on reason"),
-        _sheet("Production", plan.production, "item quantity date"),
+        _sheet("Production", plan.production, "item quantity date expires_on"),
     ]
     if_any = (
+        _sheet("Deliveries", plan.deliveries, "supplier due_on value order_cost"),
+        _sheet("Substitutions", plan.substitutions, "item substitute quantity date reason"),
         _sheet("Backlog", plan.backlog, "item quantity date reason"),
         _sheet("Advice", plan.advice, "code order item quantity due_on needed_on reason"),
         _sheet("Picks", plan.picks, "item lot order quantity date"),
         _sheet("Load", plan.load, "name kind date used capacity"),
         _sheet("Warnings", plan.warnings, "code message"),
+        Sheet("Read", ("note",), [(note,) for note in notes]),
     )
     return workbook_bytes([*sheets, *(sheet for sheet in if_any if sheet.rows), _cost(plan), _about(plan)])
 
 
-def _sheet(title: str, lines: Iterable[BaseModel], fields: str) -> Sheet:
+def _sheet(title: str, lines: Sequence[BaseModel], fields: str) -> Sheet:
     headers = fields.split()
+    # Only a plant that names its items gets the column, so that no other's columns move.
+    if "item" in headers and any(getattr(line, "name", None) for line in lines):
+        headers.insert(headers.index("item") + 1, "name")
     rows = [[getattr(line, field) for field in headers] for line in lines]
-    return Sheet(title, headers, rows, money=("cost", "value"))
+    return Sheet(title, headers, rows, money=("cost", "value", "order_cost"))
 
 
 def _cost(plan: Plan) -> Sheet:

@@ -6,10 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Font, PatternFill
-from openpyxl.utils import get_column_letter
+from shelfplan.sheets.grid import column_letter
 
 Value = str | float | date | None
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -26,6 +23,8 @@ class Sheet(NamedTuple):
 
 
 def workbook_bytes(sheets: Iterable[Sheet]) -> bytes:
+    from openpyxl import Workbook
+
     book = Workbook(write_only=True)
     book.properties.creator = "Shelfplan"
     for sheet in sheets:
@@ -36,16 +35,18 @@ def workbook_bytes(sheets: Iterable[Sheet]) -> bytes:
 
 
 def _write(tab: Any, sheet: Sheet) -> None:
+    from openpyxl.styles import Font, PatternFill
+
     formats = ["@" if h in sheet.codes else "#,##0.00" if h in sheet.money else None for h in sheet.headers]
     for position, header in enumerate(sheet.headers):
-        column = tab.column_dimensions[get_column_letter(position + 1)]
+        column = tab.column_dimensions[column_letter(position)]
         values = (row[position] for row in sheet.rows[:300])
         widest = max((12 if isinstance(v, float) else len(str(v)) for v in values), default=0)
         column.width = min(_WIDEST, max(widest + 2, len(header) + 4))
         if header in sheet.codes:
             column.number_format = "@"
     tab.freeze_panes = "A2"
-    tab.auto_filter.ref = f"A1:{get_column_letter(len(sheet.headers))}{len(sheet.rows) + 1}"
+    tab.auto_filter.ref = f"A1:{column_letter(len(sheet.headers) - 1)}{len(sheet.rows) + 1}"
     headers = [_cell(tab, header, None) for header in sheet.headers]
     for cell in headers:
         cell.font, cell.fill = Font(bold=True, color="FFFFFF"), PatternFill("solid", fgColor="1F4E46")
@@ -55,6 +56,8 @@ def _write(tab: Any, sheet: Sheet) -> None:
 
 
 def _cell(tab: Any, value: Value, number_format: str | None) -> Any:
+    from openpyxl.cell import WriteOnlyCell
+
     if isinstance(value, datetime):
         value = value.isoformat()
     cell: Any = WriteOnlyCell(tab)

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import date
 from importlib.resources import files
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from shelfplan.planning.problem import Problem
 from shelfplan.planning.replay import Replay
 from shelfplan.reports import wording
 from shelfplan.reports.page.stock import StockChart, band_labels, stock_chart
+from shelfplan.reports.purchase_orders import purchase_orders
 
 _FIRST_PERIOD = {"day": "today", "week": "this week", "month": "this month"}
 
@@ -29,19 +31,21 @@ class _Strip(NamedTuple):
     """The figure, and its share of what is possible."""
 
 
-def plan_page(plan: Plan, problem: Problem, replay: Replay) -> str:
+def plan_page(plan: Plan, problem: Problem, replay: Replay, notes: Sequence[str] = ()) -> str:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {
         "amount": wording.amount,
         "money": wording.money,
+        "price": wording.price,
         "counted": wording.counted,
         "source": wording.source_of,
         "day": lambda day: _day(day, plan.today),
+        "weekday": lambda day: f"{day:%a} {_day(day, plan.today)}",
     }
     script = _asset("page.js")
-    orders = sorted(plan.orders, key=lambda order: (order.order_on, -order.cost))
+    orders = purchase_orders(plan)
     disposals = sorted(plan.disposals, key=lambda disposal: (disposal.dispose_on, -disposal.value))
     first_period_end = problem.calendar.ends[0]
     return environment.from_string(_asset("page.html")).render(
@@ -49,6 +53,8 @@ def plan_page(plan: Plan, problem: Problem, replay: Replay) -> str:
         plant=problem.plant,
         calendar=problem.calendar,
         units={item.item: item.unit for item in problem.items},
+        names={item.item: item.name for item in problem.items if item.name not in (None, item.item)},
+        notes=notes,
         now=_FIRST_PERIOD[problem.plant.period],
         orders_now=[order for order in orders if order.order_on <= first_period_end],
         orders_later=[order for order in orders if order.order_on > first_period_end],
