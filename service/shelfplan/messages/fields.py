@@ -86,7 +86,7 @@ def _read_closed_day(value: object) -> date | str:
 def _read_time_of_day(value: object) -> time:
     try:
         # Without the colon, 18 or 1800 could as well be a count of something.
-        moment = time.fromisoformat(value) if isinstance(value, str) and ":" in value else value
+        moment = time.fromisoformat(value.zfill(5)) if isinstance(value, str) and ":" in value else value
     except ValueError:
         moment = None
     if not isinstance(moment, time) or moment.tzinfo is not None:

@@ -16,6 +16,7 @@ from shelfplan.messages.plant_parts import Item, Material, PriceBreak, Product, 
 
 _ONE_PERIOD = {"day": "P1D", "week": "P1W", "month": "P1M"}
 _MONTH_STARTS = [date(2026, month, 1) for month in range(1, 13)]
+_WEEK = get_args(Weekday)
 _MOST_FAULTS = 50
 
 
@@ -115,11 +116,20 @@ def _source_faults(where: str, material: Material, plant: UncheckedPlant) -> Ite
         yield from _break_faults(here, material.item, source.price_breaks or [])
         yield from _life_faults(here, terms, plant)
         yield from _order_faults(here, terms)
-        if source.valid_from and source.valid_through and source.valid_through < source.valid_from:
-            yield (
-                f"{here}.valid_through: {source.valid_through} is before valid_from {source.valid_from}, "
-                f"so this source of {material.item!r} is never valid"
-            )
+        if source.valid_from and source.valid_through:
+            yield from _validity_faults(here, terms, source.valid_from, source.valid_through, plant)
+
+
+def _validity_faults(
+    where: str, terms: Material, first: date, last: date, plant: UncheckedPlant
+) -> Iterator[str]:
+    never = f"so this source of {terms.item!r} is never valid"
+    closed = {day for each in plant.suppliers if each.name == terms.supplier for day in each.no_orders_on}
+    days = map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1))
+    if last < first:
+        yield f"{where}.valid_through: {last} is before valid_from {first}, {never}"
+    elif all(day in closed or _WEEK[day.weekday()] in closed for day in days):
+        yield f"{where}.valid_through: {terms.supplier!r} takes no orders from {first} to {last}, {never}"
 
 
 def _break_faults(where: str, item: str, breaks: list[PriceBreak]) -> Iterator[str]:
@@ -188,7 +198,7 @@ def _order_faults(where: str, material: Material) -> Iterator[str]:
 
 
 def _calendar_faults(plant: UncheckedPlant) -> Iterator[str]:
-    week, always = set(get_args(Weekday)), "closed on every day of the week"
+    week, always = set(_WEEK), "closed on every day of the week"
     if week <= set(plant.closed_on):
         yield f"closed_on: the plant is {always}"
         return
@@ -212,6 +222,14 @@ def _calendar_faults(plant: UncheckedPlant) -> Iterator[str]:
             yield f"{where}: {name!r} is {always}"
         elif needs_the_plant and week <= {*closed, *plant.closed_on}:
             yield f"{where}: {name!r} is {always} on which the plant is open"
+    shut = {r.name: week & {*r.closed_on, *plant.closed_on} for r in plant.resources if r.closed_on}
+    for index, product in enumerate(plant.products if shut else ()):
+        used = [n for n in shut if shut[n] != week and (product.uses.get(n) or product.setup_uses.get(n))]
+        if week <= {day for name in used for day in shut[name]}:
+            yield (
+                f"products[{index}].uses: {' and '.join(map(repr, used))} are never open on the same day, "
+                f"so {product.item!r} could never be made"
+            )
 
 
 def _cycle_faults(plant: UncheckedPlant) -> Iterator[str]:
