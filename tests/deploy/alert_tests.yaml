@@ -267,4 +267,4 @@ tests:
               summary: Redis can lose inputs and plans in a crash.
               description: >-
                 Set appendonly yes, appendfsync always and maxmemory-policy noeviction. The service's log
-                names the one that is wrong.
+                names the one that is wrong. If Redis is durable by other means, set SHELFPLAN_REDIS_DURABLE=true.

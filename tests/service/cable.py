@@ -7,7 +7,8 @@ from contextlib import suppress
 
 class Cable:
     def __init__(self, port):
-        self._port = port
+        self.port = port
+        """Where new connections go."""
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._sockets = []
         self.url = f"redis://127.0.0.1:{self._listener.getsockname()[1]}"
@@ -35,7 +36,7 @@ class Cable:
                 try:
                     if self.is_cut:
                         raise ConnectionRefusedError
-                    far = socket.create_connection(("127.0.0.1", self._port))
+                    far = socket.create_connection(("127.0.0.1", self.port))
                 except OSError:
                     _end(near)
                     continue

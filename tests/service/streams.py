@@ -47,6 +47,11 @@ def ordered(plan):
     return {int(order["due_on"][-2:]): order["quantity"] for order in plan["orders"]}
 
 
+def replan(streams, quantity):
+    wait_for(lambda: streams.add("forecasts", forecast(second=quantity, demand={7: quantity})), "the server")
+    wait_for(lambda: (plan := streams.current()) and ordered(plan) == {7: quantity}, f"a plan for {quantity}")
+
+
 class Streams:
     def __init__(self, url, prefix="shelfplan", client=None):
         self.url = url

@@ -11,7 +11,7 @@ import redis
 
 from shelfplan.streaming.embedded import EmbeddedServer, embedded_server, running_url
 from tests.service.processes import Server, free_port, run_command, wait_for
-from tests.service.streams import Streams, forecast, ordered
+from tests.service.streams import Streams, forecast, replan
 
 
 def await_unready(service, part):
@@ -20,11 +20,6 @@ def await_unready(service, part):
         return status == 503 and part(json.loads(body)) and json.loads(body)
 
     return wait_for(report, "the service to say what is wrong")
-
-
-def replan(streams, quantity):
-    wait_for(lambda: streams.add("forecasts", forecast(second=quantity, demand={7: quantity})), "the server")
-    wait_for(lambda: (plan := streams.current()) and ordered(plan) == {7: quantity}, f"a plan for {quantity}")
 
 
 def test_it_waits_for_a_server_and_rides_out_a_restart_a_full_memory_and_a_flush(tmp_path, start_service):

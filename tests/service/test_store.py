@@ -7,7 +7,7 @@ from redis.exceptions import ResponseError
 
 from shelfplan.messages import limits
 from shelfplan.streaming.client import saved_files
-from shelfplan.streaming.connection import ServiceError
+from shelfplan.streaming.errors import ServiceError
 from shelfplan.streaming.state import store
 from tests.service.bench import bench
 from tests.service.streams import acknowledgement, forecast, inventory, ordered, plant
@@ -54,7 +54,7 @@ async def test_the_fence_refuses_a_replica_that_lost_its_lease(desk):
     job = await desk.claim()
     assert await desk.store.renew(late) == "lease_lost"
     assert await desk.store.publish(late, desk.solve(late)) is None
-    await desk.store.release(late, "failed", "never mind")
+    await desk.store.give_back(late, "failed", "never mind")
     assert desk.streams.read("plans") == desk.streams.read("recommendations") == []
     assert await desk.store.publish(job, desk.solve(job)) is not None
 
@@ -106,7 +106,7 @@ async def test_outdated_solves_are_stopped_but_steady_input_does_not_starve_a_si
             assert await desk.store.renew(job) == "go_on"
             await desk.send("forecasts", forecast(second=second))
             verdicts.append(await desk.store.renew(job))
-            await desk.store.release(job, "outdated")
+            await desk.store.give_back(job, "outdated")
         assert verdicts == ["outdated"] * stops + ["go_on"]
 
 
@@ -123,7 +123,7 @@ async def test_failures_back_off_until_new_input_or_a_plan(desk):
     waits = []
     for _ in range(9):
         desk.skip_ahead()
-        await desk.store.release(await desk.claim(), "failed", "it broke")
+        await desk.store.give_back(await desk.claim(), "failed", "it broke")
         failure = (await desk.status()).failure
         waits.append(round((failure.retry_at - failure.at).total_seconds()))
     assert waits == [2, 4, 8, 16, 32, 64, 128, 256, 300]

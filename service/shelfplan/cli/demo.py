@@ -12,8 +12,9 @@ from rich.text import Text
 from shelfplan.cli.tables import print_recommendations
 from shelfplan.reports.wording import money
 from shelfplan.streaming import client, example
-from shelfplan.streaming.connection import ServiceError, connect
+from shelfplan.streaming.connection import connect
 from shelfplan.streaming.embedded import embedded_server, free_port
+from shelfplan.streaming.errors import ServiceError
 from shelfplan.streaming.service import run_replica, run_together
 from shelfplan.streaming.settings import Settings
 from shelfplan.streaming.state.sites import read_sites

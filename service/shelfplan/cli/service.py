@@ -28,7 +28,7 @@ def demo() -> None:
     from rich.console import Console
 
     from shelfplan.cli.demo import run_demo
-    from shelfplan.streaming.connection import ServiceError
+    from shelfplan.streaming.errors import ServiceError
 
     try:
         asyncio.run(run_demo(Console()))

@@ -22,7 +22,7 @@ class Flag(NamedTuple):
 PANELS = {
     "Redis": {
         "redis_url": Flag(str, "URL", None, "redis://, rediss:// or unix://. Left out: the embedded server."),
-        "prefix": Flag(str, "TEXT", "shelfplan", "Begins the name of every stream and key."),
+        "prefix": Flag(str, "TEXT", "shelfplan", "Begins every key. On a cluster: {shelfplan}."),
         "data_dir": Flag(Path, "DIR", None, "The embedded server's folder: ~/.local/share/shelfplan."),
         "embedded_port": Flag(int, "N", None, "The embedded server's port. Left out: its last, or 6390."),
         "redis_username": Flag(str, "NAME", None, "An ACL user."),
@@ -30,6 +30,7 @@ PANELS = {
         "sentinels": Flag(str, "HOST:PORT,...", None, "Find the server through these sentinels."),
         "sentinel_master": Flag(str, "NAME", "mymaster", "The name that the sentinels know it by."),
         "sentinel_password": Flag(str, "TEXT", None, "The sentinels' own password."),
+        "redis_durable": Flag(bool, None, "False", "The server is durable without an append-only file."),
     },
     "HTTP and logs": {
         "port": Flag(int, "N", "8000", "The port of /metrics, /healthz and /readyz; 0 takes a free one."),
@@ -74,7 +75,7 @@ def with_settings(names: Sequence[str] = CLIENT_FLAGS) -> Callable[[Command], Co
         @functools.wraps(command)
         def run(**arguments: Any) -> None:
             from shelfplan.messages import InputError
-            from shelfplan.streaming.connection import ServiceError
+            from shelfplan.streaming.errors import ServiceError
             from shelfplan.streaming.settings import load_settings
 
             try:

@@ -12,7 +12,8 @@ from redis.exceptions import NoPermissionError
 
 from shelfplan.messages import Plan, Recommendation, Rejected
 from shelfplan.messages.outputs import DisposalRecommendation, OrderRecommendation
-from shelfplan.streaming.connection import REDIS_FAULTS, ServiceError, address_of, connect, describe
+from shelfplan.streaming.connection import address_of, connect
+from shelfplan.streaming.errors import REDIS_FAULTS, ServiceError, describe
 from shelfplan.streaming.intake.entries import Entry, Refusal, read_entry
 from shelfplan.streaming.monitoring.logs import masked
 from shelfplan.streaming.names import INPUT_STREAMS, NEEDED_KINDS, Input, as_json

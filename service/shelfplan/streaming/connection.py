@@ -1,21 +1,17 @@
-"""Reaches Redis directly or through Sentinel, for the store and for FastStream alike."""
+"""Reaches Redis directly, through Sentinel or in a cluster, for the store and for FastStream alike."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
-from redis.asyncio import ConnectionPool, Redis
+from redis.asyncio import Connection, ConnectionPool, Redis
 from redis.asyncio.sentinel import Sentinel, SentinelConnectionPool
-from redis.exceptions import RedisError
 
+from shelfplan.streaming.errors import REDIS_FAULTS
+from shelfplan.streaming.routing import following_master
 from shelfplan.streaming.settings import Settings, sentinel_addresses, url_options
 
-REDIS_FAULTS = (RedisError, OSError)
 _TIMEOUTS = {"socket_timeout": 5, "socket_connect_timeout": 2}
-
-
-class ServiceError(Exception):
-    """A fault that the user has to put right. Its text says how, and holds no secret."""
 
 
 def connection_options(settings: Settings) -> dict[str, Any]:
@@ -29,6 +25,10 @@ def connection_options(settings: Settings) -> dict[str, Any]:
         options.pop("port", None)
         if options.pop("connection_class", None):
             options["ssl"] = True
+    else:
+        address = options.get("host", "localhost"), options.get("port", 6379)
+        base = options.get("connection_class", Connection)
+        options["connection_class"] = following_master(base, settings.prefix, address)
     return options
 
 
@@ -70,7 +70,3 @@ async def follow_master(client: Redis) -> None:
         except REDIS_FAULTS:
             # With the sentinels out of reach, the master in hand is the best guess.
             return
-
-
-def describe(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"[:1000].removesuffix(": ")

@@ -20,7 +20,7 @@ from typing import IO
 
 from redis.asyncio import Redis
 
-from shelfplan.streaming.connection import REDIS_FAULTS, ServiceError
+from shelfplan.streaming.errors import REDIS_FAULTS, ServiceError
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from faststream.asgi import AsgiResponse
 from faststream.asgi.types import Receive, Scope, Send
 from prometheus_client import generate_latest
 
-from shelfplan.streaming.connection import REDIS_FAULTS, ServiceError
+from shelfplan.streaming.errors import REDIS_FAULTS, ServiceError
 from shelfplan.streaming.monitoring.gauges import SharedGauges
 from shelfplan.streaming.replica import Replica
 from shelfplan.streaming.settings import Settings

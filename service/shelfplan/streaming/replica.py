@@ -4,7 +4,7 @@ import secrets
 import socket
 from dataclasses import dataclass, field
 
-from shelfplan.streaming.connection import describe
+from shelfplan.streaming.errors import describe
 from shelfplan.streaming.monitoring.health import Health
 from shelfplan.streaming.monitoring.logs import masked
 from shelfplan.streaming.monitoring.metrics import Metrics

@@ -47,8 +47,10 @@ class Settings(BaseSettings, SolveOptions):
     """HOST:PORT,HOST:PORT. The URL then gives only the credentials, the database and TLS."""
     sentinel_master: str = "mymaster"
     sentinel_password: SecretStr | None = None
+    redis_durable: bool = False
+    """The server is durable by other means than its append-only file, so that is not checked."""
     prefix: str = Field(default="shelfplan", pattern=r"^[!-~]{1,100}$")
-    """Begins the name of every stream and key."""
+    """Begins the name of every stream and key. A cluster needs a hash tag in it: {shelfplan}."""
     data_dir: Path = Field(default_factory=_default_data_dir)
     """Where the embedded server keeps its data."""
     embedded_port: int | None = Field(default=None, ge=1, le=65535)

@@ -9,6 +9,7 @@ settings:
   seed: 2000000000
   work_limit: 30
   prefix: "1234"
+  redis_durable: true
   log_level: debug
   log_format: json
   settle_seconds: 0

@@ -10,7 +10,8 @@ from faststream import AckPolicy
 from faststream.message import StreamMessage
 from faststream.redis import RedisBroker, RedisSentinelBroker, StreamSub
 
-from shelfplan.streaming.connection import REDIS_FAULTS, connection_options, follow_master, sentinel_options
+from shelfplan.streaming.connection import connection_options, follow_master, sentinel_options
+from shelfplan.streaming.errors import REDIS_FAULTS
 from shelfplan.streaming.intake.entries import Arrival, Entry, Refusal, read_entry
 from shelfplan.streaming.intake.reader import read_aside
 from shelfplan.streaming.names import GROUP
@@ -55,7 +56,9 @@ class Intake:
         await store.create_group(self._stream)
         broker = self._broker()
         try:
-            client = await broker.connect()
+            client: Any = await broker.connect()
+            # FastStream would make the group again, which a full server refuses even though it exists.
+            client.xgroup_create = lambda **_: store.create_group(self._stream)
             await broker.start()
             while not self._fault and all(subscriber.running for subscriber in broker.subscribers):
                 await follow_master(client)

@@ -113,11 +113,11 @@ def _arrival(entry: Entry, payload: bytes, message: Input, now: datetime) -> Arr
             "and would shut out every later message",
             "future",
         )
-    # Spacing, the order of keys and spelt-out defaults do not make a message a different one.
-    content = json.dumps(message.model_dump(exclude={field}), sort_keys=True, default=str)
-    if role == "plant":
-        # A default of 0 stays an int, where a 0 that was sent has become a float.
-        content = json.dumps(json.loads(content, parse_int=float))
+    # Spacing, the order of keys and spelt-out defaults do not make a message a different one,
+    # and nor do fields that a later version adds.
+    content = json.dumps(
+        message.model_dump(exclude={field}, exclude_defaults=True), sort_keys=True, default=str
+    )
     stamp, digest = stamp_of(newness), hashlib.sha256(content.encode()).hexdigest()[:32]
     slot: str = role
     if role == "update":

@@ -4,12 +4,45 @@ import json
 import zlib
 from dataclasses import dataclass
 from datetime import UTC, timedelta
+from typing import Any, TypeVar
 
 from shelfplan.messages import Acknowledgement, Forecast, Inventory, Plant
-from shelfplan.messages.parsing import parse
+from shelfplan.messages.parsing import InputError, parse, validate
 from shelfplan.planning.forecasts import merge, spent_updates
 from shelfplan.streaming.names import NEEDED_KINDS, as_json
 from shelfplan.streaming.state.jobs import Held
+
+Part = TypeVar("Part", Forecast, Inventory, Acknowledgement)
+
+# The fields of the first release. Any other may, in a stored message, be an ERP's own.
+_FIRST_FIELDS = {
+    *("site", "issued_at", "period", "mode", "lines", "lines.item", "lines.date", "lines.quantity"),
+    *("lines.period", "as_of", "lots", "lots.item", "lots.lot", "lots.quantity", "lots.expires_on"),
+    *("lots.received_on", "lots.available_on", "lots.status", "receipts", "receipts.order", "receipts.item"),
+    *("receipts.quantity", "receipts.due_on", "receipts.expires_on", "receipts.recommendation"),
+    *("recommendation", "acknowledged_at", "status", "quantity", "due_on", "order"),
+}
+
+
+def read_stored(kind: type[Part], payload: bytes | str) -> Part:
+    """It was valid when it came. If it no longer is, a field that was ignored then has a meaning now."""
+    try:
+        return parse(kind, payload)
+    except InputError:
+        return validate(kind, _later_fields_set_aside(json.loads(payload)))
+
+
+def _later_fields_set_aside(content: dict[str, Any], path: str = "") -> dict[str, Any]:
+    """Under another name they stay unread, and the plan says so."""
+    kept = {}
+    for name, value in content.items():
+        if path + name not in _FIRST_FIELDS:
+            kept[f"{name} (from before the upgrade)"] = value
+        elif isinstance(value, list):
+            kept[name] = [_later_fields_set_aside(row, f"{name}.") for row in value]
+        else:
+            kept[name] = value
+    return kept
 
 
 @dataclass(frozen=True)
@@ -24,10 +57,10 @@ class SiteInputs:
     @classmethod
     def read(cls, held: list[Held]) -> "SiteInputs":
         payloads = {slot: payload for slot, _, payload in sorted(held, key=lambda part: part.rank)}
-        plant, inventory = parse(Plant, payloads["plant"]), parse(Inventory, payloads["inventory"])
-        whole = parse(Forecast, payloads["forecast"])
+        plant, inventory = parse(Plant, payloads["plant"]), read_stored(Inventory, payloads["inventory"])
+        whole = read_stored(Forecast, payloads["forecast"])
         update_slots = [slot for slot in payloads if slot.startswith("update:")]
-        updates = [parse(Forecast, payloads[slot]) for slot in update_slots]
+        updates = [read_stored(Forecast, payloads[slot]) for slot in update_slots]
         # A later plant may name another time zone, where it is a day earlier.
         earliest_today = inventory.as_of.astimezone(UTC).date() - timedelta(days=1)
         return cls(
@@ -35,7 +68,7 @@ class SiteInputs:
             forecast=merge([whole, *updates], plant.closed_on),
             inventory=inventory,
             acknowledgements=tuple(
-                parse(Acknowledgement, payloads[slot])
+                read_stored(Acknowledgement, payloads[slot])
                 for slot in sorted(payloads)
                 if slot.startswith("acknowledgement:")
             ),

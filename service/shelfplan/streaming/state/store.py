@@ -4,33 +4,21 @@ import hashlib
 import json
 import uuid
 from collections.abc import Sequence
-from importlib.resources import files
 from typing import Any, Literal, NamedTuple
 
 from redis.asyncio import Redis
-from redis.exceptions import ResponseError
+from redis.exceptions import OutOfMemoryError
 
 from shelfplan.messages import limits
-from shelfplan.streaming.connection import ServiceError
+from shelfplan.streaming.errors import ServiceError
 from shelfplan.streaming.intake.entries import Arrival, Refusal
 from shelfplan.streaming.names import FORMAT, GROUP, INPUT_STREAMS, OUTPUT_STREAMS
 from shelfplan.streaming.settings import Settings
 from shelfplan.streaming.state.jobs import Held, Job, Planned
+from shelfplan.streaming.state.scripts import Call, Scripts
 
 MAX_HELD = 100_000
 MAX_HELD_BYTES = 6 * limits.MAX_MESSAGE_BYTES
-_SCRIPTS = (
-    "hold",
-    "reject",
-    "claim",
-    "renew",
-    "release",
-    "publish",
-    "retire",
-    "trim",
-    "heartbeat",
-    "backlog",
-)
 
 
 class StreamState(NamedTuple):
@@ -46,17 +34,11 @@ class Backlog(NamedTuple):
     streams: dict[str, StreamState]
 
 
-def script_source(name: str) -> str:
-    folder = files("shelfplan.streaming.state") / "lua"
-    return "".join((folder / f"{part}.lua").read_text(encoding="utf-8") for part in ("common", name))
-
-
 class Store:
     def __init__(self, client: Redis, settings: Settings) -> None:
         self.client = client
         self.settings = settings
-        self._scripts = {name: client.register_script(script_source(name)) for name in _SCRIPTS}
-        self._script_settings = json.dumps(
+        for_scripts = json.dumps(
             {
                 "prefix": settings.prefix,
                 "group": GROUP,
@@ -71,41 +53,32 @@ class Store:
                 "max_held_bytes": MAX_HELD_BYTES,
             }
         )
+        self._scripts = Scripts(client, settings.prefix, for_scripts)
 
     def key(self, name: str) -> str:
         return f"{self.settings.prefix}:{name}"
 
-    async def _run(self, script: str, site: str, *arguments: Any, client: Redis | None = None) -> Any:
-        return await self._scripts[script](args=[self._script_settings, site, *arguments], client=client)
+    async def _run(self, script: str, site: str, *arguments: Any) -> Any:
+        return (await self._scripts.run([Call(script, site, arguments)]))[0]
 
     async def create_group(self, stream: str) -> None:
-        """From the stream's start, so that what was sent before the first run is read too."""
-        try:
-            await self.client.xgroup_create(self.key(stream), GROUP, id="0", mkstream=True)
-        except ResponseError as error:
-            if "BUSYGROUP" not in str(error):
-                raise
+        await self._run("create_group", "", stream)
+
+    def _settling(self, reading: Arrival | Refusal) -> Call:
+        entry = reading.entry
+        # A stream that was deleted and made anew may use an id again.
+        head = [entry.stream, entry.id, f"{entry.id}:{hashlib.sha256(reading.payload).hexdigest()[:8]}"]
+        if isinstance(reading, Refusal):
+            message = reading.message(self.settings.prefix).model_dump_json()
+            return Call("reject", reading.site or "", [*head, message])
+        rest = [reading.role, reading.slot, reading.stamp, reading.digest, reading.payload]
+        return Call("hold", reading.site, [*head, *rest])
 
     async def settle(self, readings: Sequence[Arrival | Refusal]) -> list[tuple[Arrival | Refusal, str]]:
         """Holds or rejects each entry and acknowledges it. An arrival over a limit comes back refused."""
-        async with self.client.pipeline(transaction=False) as pipeline:
-            for reading in readings:
-                entry = reading.entry
-                # A stream that was deleted and made anew may use an id again.
-                mark = f"{entry.id}:{hashlib.sha256(reading.payload).hexdigest()[:8]}"
-                if isinstance(reading, Arrival):
-                    script = "hold"
-                    rest = [reading.role, reading.slot, reading.stamp, reading.digest, reading.payload]
-                else:
-                    script, rest = "reject", [reading.message(self.settings.prefix).model_dump_json()]
-                site = reading.site or ""
-                await self._run(script, site, entry.stream, entry.id, mark, *rest, client=pipeline)
-            replies = await pipeline.execute(raise_on_error=False)
+        replies = await self._scripts.run([self._settling(reading) for reading in readings])
         settled: list[tuple[Arrival | Refusal, str]] = []
         for reading, reply in zip(readings, replies, strict=True):
-            # The pipeline's own error would quote the payload.
-            if isinstance(reply, Exception):
-                raise reply
             if reason := self._limit_behind(reply):
                 refusal = Refusal(reading.entry, reading.payload, reading.site, "too_many", reason)
                 settled += await self.settle([refusal])
@@ -129,7 +102,9 @@ class Store:
     async def claim(self, replica: str) -> Job | float:
         """A leased site, or else the seconds until one is due."""
         token = uuid.uuid4().hex
-        reply = await self._run("claim", "", token, replica)
+        reply: Any = b""
+        while isinstance(reply, bytes):
+            reply = await self._run("claim", reply.decode(), token, replica)
         if isinstance(reply, int):
             return reply / 1000 if reply >= 0 else float("inf")
         site, sequence, memory, trigger, held, taken_from = reply
@@ -147,10 +122,10 @@ class Store:
         """`go_on`, `outdated` or `lease_lost`."""
         return str((await self._run("renew", job.site, job.token)).decode())
 
-    async def release(
+    async def give_back(
         self, job: Job, why: Literal["failed", "outdated", "leaving"], reason: str = ""
     ) -> None:
-        await self._run("release", job.site, job.token, why, reason.encode(errors="backslashreplace"))
+        await self._run("give_back", job.site, job.token, why, reason.encode(errors="backslashreplace"))
 
     async def publish(self, job: Job, planned: Planned) -> float | None:
         """The seconds from message to plan, or None if the lease has passed to another. Safe to repeat."""
@@ -171,9 +146,21 @@ class Store:
     async def retire(self, site: str) -> bool:
         return bool(await self._run("retire", site, *INPUT_STREAMS))
 
-    async def trim(self) -> None:
-        for stream in (*INPUT_STREAMS, *OUTPUT_STREAMS):
-            await self._run("trim", "", stream, int(stream in INPUT_STREAMS))
+    async def is_full(self) -> bool:
+        """Whether the server refuses ordinary writes, such as the senders', for lack of memory."""
+        try:
+            await self.client.setnx(self.key("format"), FORMAT)
+        except OutOfMemoryError:
+            return True
+        return False
+
+    async def trim(self, was_full: bool = False, is_full: bool = False) -> None:
+        """Handled input makes way first. The output shrinks only if the server is full even so."""
+        calls = [Call("trim", "", [stream, 1, int(was_full)]) for stream in INPUT_STREAMS]
+        must_shrink = not sum(await self._scripts.run(calls)) and is_full
+        await self._scripts.run(
+            [Call("trim", "", [stream, 0, int(must_shrink)]) for stream in OUTPUT_STREAMS]
+        )
 
     async def heartbeat(self, replica: str, leaving: bool = False) -> bool:
         """Whether this replica is the reporter."""

@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from shelfplan.solving.process import Child, ChildEnded
-from shelfplan.streaming.connection import REDIS_FAULTS
+from shelfplan.streaming.errors import REDIS_FAULTS
 from shelfplan.streaming.monitoring.health import WorkerState
 from shelfplan.streaming.replica import Replica
 from shelfplan.streaming.state.jobs import Answer, Failed, Job, Planned, Stopped
@@ -82,12 +82,12 @@ class Planner:
                 await self._fail(job, answer)
             else:
                 self._count_stop(job, verdict)
-                await self._store.release(job, "outdated")
+                await self._store.give_back(job, "outdated")
         except asyncio.CancelledError:
             worker.kill()
             # Otherwise the site would wait for its lease to run out.
             with suppress(*REDIS_FAULTS):
-                await self._store.release(job, "leaving")
+                await self._store.give_back(job, "leaving")
             raise
 
     async def _solve(self, job: Job, worker: Child) -> tuple[Answer, str]:
@@ -160,4 +160,4 @@ class Planner:
     async def _fail(self, job: Job, failed: Failed) -> None:
         self._replica.metrics.failures.labels(failed.cause).inc()
         log.error("Planning failed", extra={"site": job.site, "sequence": job.sequence, **vars(failed)})
-        await self._store.release(job, "failed", failed.reason)
+        await self._store.give_back(job, "failed", failed.reason)

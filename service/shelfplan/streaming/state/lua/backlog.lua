@@ -6,7 +6,11 @@ for i = 3, #ARGV do
   local stream = key(ARGV[i])
   local length = is_stream(stream) and redis.call('XLEN', stream) or 0
   local lag, pending = length, 0
-  for _, row in ipairs(length > 0 and redis.call('XINFO', 'GROUPS', stream) or {}) do
+  local groups = length > 0 and redis.pcall('XINFO', 'GROUPS', stream) or {}
+  if groups.err then
+    lag = 0
+  end
+  for _, row in ipairs(groups) do
     local group = as_table(row)
     if group.name == settings.group then
       pending = group.pending

@@ -1,5 +1,6 @@
 -- Leases the site that has been due the longest, and returns all that its plan is made from.
--- With none due, returns the milliseconds until one is, or -1.
+-- With none due, returns the milliseconds until one is, or -1. If it is not the site whose keys are
+-- declared, returns its name.
 local token, replica = unpack(ARGV, 3)
 local MOST_TAKEOVERS = 2
 
@@ -8,8 +9,9 @@ if #first == 0 then
   return -1
 elseif tonumber(first[2]) > now then
   return first[2] - now
+elseif first[1] ~= site then
+  return first[1]
 end
-select_site(first[1])
 if redis.call('EXISTS', inputs) == 0 then
   redis.call('ZREM', key('due'), site)
   return 0

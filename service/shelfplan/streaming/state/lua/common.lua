@@ -9,17 +9,20 @@ local FIRST_RETRY_MS, LONGEST_RETRY_MS, RETRY_ON_NEW_INPUT_MS = 2000, 300000, 10
 -- A rank is a stamp and then an entry id, in digits. What follows it in `ranks` is the content's digest.
 local STAMP_DIGITS, RANK_DIGITS = 20, 60
 
-local function key(name)
-  return settings.prefix .. ':' .. name
+local declared = {}
+for _, name in ipairs(KEYS) do
+  declared[name] = true
 end
 
-local site, state, inputs, ranks, updates, spent
-local function select_site(name)
-  site = name
-  state, inputs, ranks = key('site:' .. name), key('inputs:' .. name), key('ranks:' .. name)
-  updates, spent = key('updates:' .. name), key('spent:' .. name)
+-- Plain Redis would let an undeclared key pass, and a serverless one would not.
+local function key(name)
+  local whole = settings.prefix .. ':' .. name
+  return declared[whole] and whole or error('the key ' .. whole .. ' is not declared')
 end
-select_site(ARGV[2])
+
+local site = ARGV[2]
+local state, inputs, ranks = key('site:' .. site), key('inputs:' .. site), key('ranks:' .. site)
+local updates, spent, saved = key('updates:' .. site), key('spent:' .. site), key('saved:' .. site)
 
 local function number(field)
   return tonumber(redis.call('HGET', state, field))
@@ -51,6 +54,10 @@ local function require_stream(name)
   if found ~= 'stream' and found ~= 'none' then
     error({ err = 'WRONGTYPE ' .. name .. ' holds a ' .. found .. ' and must be a stream' })
   end
+end
+
+local function update_slot(rank_and_digest)
+  return 'update:' .. rank_and_digest:sub(1, STAMP_DIGITS) .. rank_and_digest:sub(RANK_DIGITS + 1)
 end
 
 local function drop_payload(slot)

@@ -1,6 +1,19 @@
 -- Keeps a valid message if it is the newest of its slot, marks its site, and acknowledges the entry.
 local stream, entry_id, mark, role, slot, stamp, digest, payload = unpack(ARGV, 3)
 local rank = stamp .. padded(entry_id)
+
+-- A digest depends on the version of Shelfplan that took it, but the same bytes are the same message.
+local function is_same_text(other_slot)
+  return redis.call('HSTRLEN', inputs, other_slot) == #payload and redis.call('HGET', inputs, other_slot) == payload
+end
+
+if role == 'update' then
+  for _, other in ipairs(redis.call('ZRANGEBYLEX', updates, '[' .. stamp, '(' .. stamp .. ':', 'LIMIT', 0, 20)) do
+    if is_same_text(update_slot(other)) then
+      slot, digest = update_slot(other), other:sub(RANK_DIGITS + 1)
+    end
+  end
+end
 local held = redis.call('HGET', ranks, slot)
 
 local function was_settled_before()
@@ -27,7 +40,8 @@ end
 
 -- A repeat still takes the later entry's rank, or a tie would depend on which replica was quicker.
 local function take_rank()
-  local changed = not held or held:sub(1, STAMP_DIGITS) ~= stamp or held:sub(RANK_DIGITS + 1) ~= digest
+  local changed = not held or held:sub(1, STAMP_DIGITS) ~= stamp
+    or (held:sub(RANK_DIGITS + 1) ~= digest and not is_same_text(slot))
   if role == 'update' then
     if held then
       changed = redis.call('ZLEXCOUNT', updates, '(' .. held, '(' .. rank) > 0
@@ -36,7 +50,7 @@ local function take_rank()
     redis.call('ZADD', updates, 0, rank .. digest)
   elseif role == 'forecast' then
     for _, older in ipairs(redis.call('ZRANGEBYLEX', updates, '-', '(' .. rank)) do
-      forget('update:' .. older:sub(1, STAMP_DIGITS) .. older:sub(RANK_DIGITS + 1))
+      forget(update_slot(older))
       changed = true
     end
   end

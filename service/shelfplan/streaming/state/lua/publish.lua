@@ -20,7 +20,6 @@ redis.call('HSET', key('current'), site, plan)
 redis.call('HSET', key('sequences'), site, sequence)
 redis.call('HSET', key('memories'), site, memory)
 
-local saved = key('saved:' .. site)
 redis.call('ZADD', saved, sequence, saved_inputs)
 redis.call('ZREMRANGEBYRANK', saved, 0, -settings.saved_plans - 1)
 

@@ -10,7 +10,7 @@ for i = 3, #ARGV do
   last_entries[ARGV[i]] = padded(last and last[1] or '0-0')
 end
 redis.call('HSET', key('retired'), site, cjson.encode(last_entries))
-redis.call('DEL', state, inputs, ranks, updates, spent, key('saved:' .. site))
+redis.call('DEL', state, inputs, ranks, updates, spent, saved)
 redis.call('HDEL', key('current'), site)
 redis.call('ZREM', key('due'), site)
 redis.call('SREM', key('sites'), site)
