@@ -89,8 +89,8 @@ def test_several_plants_are_never_added_up(folder):
 
 
 def test_a_column_that_is_not_read_is_named(folder):
-    folder.lots("item,quantity,expires_onn,Bin\nCrème,1,2026-01-20,4")
-    assert folder.noted("lots.csv: columns not read: 'expires_onn' (is it expires_on?), 'Bin'.")
+    folder.lots("item,quantity,exires_on,Bin\nCrème,1,2026-01-20,4")
+    assert folder.noted("lots.csv: columns not read: 'exires_on' (is it expires_on?), 'Bin'.")
 
 
 def test_a_mapping_file_names_files_columns_codes_and_items(folder):

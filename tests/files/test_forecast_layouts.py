@@ -55,7 +55,7 @@ def test_a_period_that_is_worked_out_is_noted_with_its_option(folder, days, peri
     assert folder.forecast(sheet)[0] == period
     assert folder.noted(f"one {period} from its date; if not, pass --forecast-period")
     assert folder.forecast(sheet, forecast_period="day")[0] == "day"
-    assert not folder.notes
+    assert not folder.noted("--forecast-period")
 
 
 def test_numbered_weeks_need_the_option(folder):
@@ -86,7 +86,7 @@ def test_an_unknown_item_across_the_top_reaches_the_plan_which_warns_of_it(folde
 
 def test_a_history_holds_only_the_plants_items_and_keeps_its_zeros(folder):
     folder.write({"sales.csv": "date,is_closed,flan\n2025-03-01,0,4\n2025-03-02,1,0"})
-    lines, period = read_quantities(folder.path / "sales.csv", folder.read()[0])
+    lines, period, _ = read_quantities(folder.path / "sales.csv", folder.read()[0])
     assert (period, [(line.item, line.quantity) for line in lines]) == ("day", [("flan", 4), ("flan", 0)])
 
 

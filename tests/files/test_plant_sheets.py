@@ -30,6 +30,7 @@ def _demand(forecast):
     demand = {}
     for line in forecast.lines:
         key = (line.item, line.date, line.period or forecast.period, line.kind)
+        key += (line.sd, line.low, line.high, forecast.interval)
         demand[key] = demand.get(key, 0) + line.quantity
     return demand
 
@@ -82,7 +83,13 @@ def test_every_field_of_days_and_buying_survives_a_workbook(tmp_path):
     _assert_survives_a_workbook(
         tmp_path,
         Plant(site="s", **plant),
-        Forecast(site="s", issued_at=moment, period="week", lines=[line, line | {"kind": "order"}]),
+        Forecast(
+            site="s",
+            issued_at=moment,
+            period="week",
+            interval=0.9,
+            lines=[line | {"low": -1, "high": 9}, line | {"kind": "order"}, line | {"sd": 2}],
+        ),
         Inventory(
             site="s",
             as_of=moment,
@@ -206,25 +213,92 @@ def test_faults_in_a_plant_name_sheet_row_and_column(tmp_path):
         materials=[["item", "shelf_lfe", "lead_time", "unit_cost"], ["milk", "P5D", 2, -1]],
         products=[["item"], ["flan"]],
         bom=[["product", "component", "quantity"], ["flan", "mlik", 1]],
-        suplier=[["name"], ["x"]],
     )
     expected = [
-        "'suplier': unknown sheet (did you mean 'suppliers'?)",
         "'materials', row 1, column B (shelf_lfe): unknown field (did you mean 'shelf_life'?)",
         "'materials', row 2, column C (lead_time): '2' needs its unit",
         "'materials', row 2, column D (unit_cost): Input should be greater than or equal to 0",
         "'bom', row 2, column B (component): 'mlik' is not in the products or materials sheet (did you mean",
         "'plant', row 5, column A (Setting): unknown setting 'horizn' (did you mean 'horizon'?)",
         "'plant', row 4, column B (Value): timezone: 'Mars' is not an IANA time zone",
-        "'plant': needs a row for horizon",
     ]
     assert [fault[: len(start)] for fault, start in zip(faults, expected, strict=True)] == expected
 
 
 def test_a_plant_that_cannot_work_is_refused_at_its_cells(tmp_path):
     rows = [["item", "min_order", "max_order"], ["a"], [], ["b", 9, 5], ["a"]]
-    assert [fault.split(": ")[0] for fault in _faults(tmp_path, materials=rows)] == [
-        "'materials', row 2, column A (item)",
-        "'materials', row 5, column A (item)",
-        "'materials', row 4, column B (min_order)",
+    twice, least = _faults(tmp_path, materials=rows)
+    assert twice.startswith("'materials', row 2, column A (item): duplicate name 'a'")
+    assert twice.endswith("in row 5")
+    assert least.startswith("'materials', row 4, column B (min_order)")
+
+
+BILL = {"products": [["item"], ["flan"]], "bom": [["product", "component", "quantity"], ["flan", "milk", 1]]}
+
+
+@pytest.mark.parametrize(
+    ("tabs", "cause"),
+    [
+        ({"materals": [["item"], ["milk"]]}, "'materals': unknown sheet (did you mean 'materials'?)"),
+        ({"materials": [["item", "unit_cost"], [None, 2]]}, "row 2, column A (item): needs a value"),
+        ({"materials": [["item", "leadtme"], ["milk", 2]]}, "unknown field (did you mean 'lead_time'?)"),
+        ({"materials": [["item", "setup_cost"], ["milk", 2]]}, "unknown field: only products have it"),
+        ({"materials": [["item", "unit", "min_order"], ["milk", "kg", "2 l"]]}, "counts 'milk' in 'kg'"),
+        ({"materials": [["item", "unit_cost"], ["milk", "2 USD"]]}, "not a number in the plant's currency"),
+        (
+            {"materials": [["item"], ["milk"]], "plant": [*SETTINGS[:3], ["horizon", "4 months"]]},
+            "is in months",
+        ),
+        (
+            {"materials": [["item", "lead_time"], ["milk", 1], *([f"m{n}", n + 2] for n in range(30))]},
+            "needs its unit: write 10 days, 2 weeks or P6M, or add (days) to the header; likewise 30 more",
+        ),
+    ],
+)
+def test_one_mistake_in_a_plant_is_one_fault(tmp_path, tabs, cause):
+    (fault,) = _faults(tmp_path, **BILL | tabs)
+    assert cause in fault
+
+
+def test_units_typed_in_a_plants_cells_convert(tmp_path):
+    header = ["item", "min_order", "batch_size", "safety_stock (g)", "unit", "unit_cost"]
+    materials = [
+        [*header, "purchase_unit", "purchase_factor"],
+        ["rye", "1 t", "2 bags", 500, "kg", "5 EUR", "bag", 25],
     ]
+    settings = [*SETTINGS[:3], ["horizon", "4 weeks"], ["currency", "EUR"]]
+    plant = _read(
+        tmp_path, plant=settings, materials=materials, sources=[["item", "min_order"], ["rye", "2 t"]]
+    )
+    (rye,) = plant.materials
+    assert (rye.min_order, rye.batch_size, rye.safety_stock, rye.unit_cost) == (1000, 50, 0.5, 5)
+    assert (plant.horizon, rye.sources[0].min_order) == (4, 2000)
+
+
+@pytest.mark.parametrize(
+    "bill",
+    [
+        "Item,Quantity,Item UOM,Item Code (Items),Qty (Items),UOM (Items)\n"
+        "FLAN,10,Nos,MILK,2500,Gram\n,,,EGG,20,Nos",
+        "Product,Quantity,BoM Lines/Component,BoM Lines/Quantity\n[FLAN] Flan,4,[MILK] Milk,1\n,,Hen's egg,8",
+        "MATNR;BMENG;IDNRK;MENGE;MEINS\nFLAN;100;MILK;25;KG\nFLAN;100;EGG;200;ST",
+    ],
+    ids=["erpnext", "odoo", "sap"],
+)
+def test_an_erps_item_list_and_bills(folder, bill):
+    items = (
+        "Item Code,Item Name,Item Group,Supplier No,Default Unit of Measure,Valuation Rate,"
+        "Shelf Life In Days\nMILK,Milk,Raw,7,Kg,2,10\nEGG,Hen's egg,Raw,7,Nos,0.2,0\nFLAN,Flan,Made,,Nos,0,3"
+    )
+    mapping = "".join(
+        f'[{sheet}]\nfile = "items.csv"\nonly = {{ "Item Group" = "{group}" }}\n'
+        for sheet, group in (("materials", "Raw"), ("products", "Made"))
+    )
+    files = {"plant.csv": "setting,value\nsite,s\nperiod,day\nhorizon,4", "items.csv": items, "bom.csv": bill}
+    plant = folder.read(files | {"mapping.toml": mapping})[0]
+    assert plant.products[0].bom == {"MILK": 0.25, "EGG": 2}
+    assert [(m.name, m.unit, m.unit_cost, m.shelf_life, m.supplier) for m in plant.materials] == [
+        ("Milk", "Kg", 2, "P10D", None),
+        ("Hen's egg", "Nos", 0.2, None, None),
+    ]
+    assert folder.noted("columns not read: 'Item Group', 'Supplier No'")

@@ -46,6 +46,9 @@ SAME = {
     "trailing separator": LOTS.replace("\n", ",\n"),
     "units row": f"{HEADER}\n,,kg,date,date,\n{BODY}",
     "total and footer": LOTS + "Total,,1285.5,,,\nPrinted on 5 January\n",
+    "subtotals": LOTS.replace("00123", "Crème,Total Crème,1250.5,,,\n00123") + ",,1285.5,,,",
+    "remarks beside": f"{HEADER},,\n{BODY},,,,,,,counted twice".replace("blocked", "blocked,,ask Sam"),
+    "grams": LOTS.replace("-5", "-5000 g"),
     "code fence": f"```csv\n{LOTS}```\n",
     "header repeated": LOTS.replace("00123", f"{HEADER}\n00123"),
 }
@@ -152,8 +155,16 @@ def test_the_decimal_mark(folder, rows, options, expected):
         ("item,quantity\nCrème,NaN", "'NaN' is not a number"),
         ("item,quantity\nCrème,12k", "'12k' is not a number"),
         ("item,quantity\nCrème,1e400", "row 2, column B (quantity)"),
-        ("item,quantity\nwhole milk,500 g", "is in 'g', but the plant counts 'whole milk' in 'kg'"),
-        ("item,quantity (g)\nwhole milk,500", "is in 'g'"),
+        ("item,quantity\nwhole milk,500 ml", "is in 'ml', but the plant counts 'whole milk' in 'kg'"),
+        ("item,quantity (lb)\nwhole milk,500", "is in 'lb'"),
+        ("item,quantity\nwhole milk,5 tons", "is in 'tons'"),
+        ("item,quantity (in thousands)\nCrème,5", "'thousands' is not a unit"),
+        ("item,quantity\n,[pallets]\nwhole milk,5", "is in 'pallets'"),
+        ("item,quantity,unit\nCrème,5,kg\nCrème,5,g", "is in 'g', but in 'kg' above"),
+        ("Crème,A,60\n00123,B,40", "has no header: row 1 is data"),
+        ("Stock of today\nCrème,Batch,60\nPrinted,by Sam", "has no header: row 2 is data"),
+        ("item,Good Qty,Net Qty\nCrème,1,2", "'Good Qty' and 'Net Qty' could each be the quantity"),
+        ("item,quantity\n" + "Crème,1 a day\nCrème,?\n" * 9, "; likewise 17 more, in rows 3, 4, 5"),
         ("item,lot,quantity\nCrème,1.23457E+11,1", "has rounded this code"),
         ("item,quantity,Quantity\nCrème,1,2", "columns B and C are both headed"),
         ("item,amount\nCrème,1", "no column for quantity among 'item', 'amount'"),
@@ -280,3 +291,16 @@ def test_junk_is_read_or_refused_with_its_place(tmp_path_factory, rows):
     files = {"lots.csv": f"item,quantity,received_on,expires_on\n{junk}\n,x", "forecast.csv": f"item,{junk}"}
     faults = folder.faults(files)
     assert all(fault.startswith(("lots.csv", "forecast.csv")) for fault in faults)
+
+
+@pytest.mark.parametrize("name", ["lots.csv", "lots.xlsx"])
+def test_a_sheet_past_the_row_limit_is_refused_before_it_is_read(folder, monkeypatch, name):
+    monkeypatch.setattr("shelfplan.sheets.schema.Schema.most_rows", 50)
+
+    def sheet(count):
+        rows = [["item", "quantity"], *[["Crème", "1"], []] * count]
+        return workbook(Sheet1=rows) if name == "lots.xlsx" else "\n".join(map(",".join, rows))
+
+    assert len(folder.lots(sheet(50), name)) == 50
+    (fault,) = folder.faults({name: sheet(200)})
+    assert "has more rows than the limit of 50" in fault

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from shelfplan.cli.check import check
 from shelfplan.cli.errors import fail
 from shelfplan.cli.init import init
 from shelfplan.cli.reports import Reports
@@ -111,6 +112,7 @@ def plan(
         fail(faults)
 
 
+app.command()(check)
 app.command()(init)
 
 

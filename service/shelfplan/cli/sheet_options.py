@@ -36,6 +36,9 @@ _OPTIONS = {
     "forecast_period": Annotated[
         Literal["day", "week", "month"] | None, _option("How long each quantity of a forecast sheet lasts.")
     ],
+    "forecast_item": Annotated[
+        str | None, _option("The item of a forecast sheet that is one series.", "NAME")
+    ],
     "mapping": Annotated[
         Path | None, _option("A file that names your columns. Default: mapping.toml in DIR.", "FILE")
     ],

@@ -112,7 +112,11 @@ def _forecast_sheet(forecast: Forecast) -> Sheet:
     days = sorted({line.date for line in forecast.lines})
     is_plain = all(len(line.model_dump(exclude_defaults=True)) == 3 for line in forecast.lines)
     if not (0 < len(days) <= _MOST_COLUMNS and is_plain):
-        return _sheet("forecast", forecast.lines)
+        long = _sheet("forecast", forecast.lines)
+        interval = forecast.interval if any(line.low is not None for line in forecast.lines) else None
+        return long._replace(
+            headers=(*long.headers, "interval"), rows=[[*row, interval] for row in long.rows]
+        )
     demand: dict[str, dict[date, float]] = defaultdict(lambda: defaultdict(float))
     for line in forecast.lines:
         demand[line.item][line.date] += line.quantity

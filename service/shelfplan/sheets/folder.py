@@ -18,17 +18,17 @@ _OWN_NAMES = ("mapping.toml", *(f"{name}.json" for name in _JSON_FILES))
 
 
 def read_inputs(path: Path | str, options: SheetOptions | None = None) -> tuple[Plant, Forecast, Inventory]:
-    return _open(Path(path), options).read_all()
+    return open_inputs(Path(path), options).read_all()
 
 
 def read_plant(path: Path | str, options: SheetOptions | None = None) -> Plant:
     """The plant alone, from a folder or a workbook that need not hold the other inputs."""
-    return _open(Path(path), options).read_plant()
+    return open_inputs(Path(path), options).read_plant()
 
 
 def read_stock(path: Path | str, plant: Plant, options: SheetOptions | None = None) -> Inventory:
     """The inventory alone. Sheets need `options.as_of`."""
-    return _open(Path(path), options).read_stock(plant)
+    return open_inputs(Path(path), options).read_stock(plant)
 
 
 def read_quantities(
@@ -43,7 +43,7 @@ def is_input(file: Path) -> bool:
     return file.name.lower() in _OWN_NAMES or names_a_sheet(file) or holds_a_plant(file)
 
 
-def _open(path: Path, options: SheetOptions | None) -> SheetInputs:
+def open_inputs(path: Path, options: SheetOptions | None) -> SheetInputs:
     try:
         if not path.exists():
             raise InputError(f"{path}: no such folder or workbook")

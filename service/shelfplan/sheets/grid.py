@@ -2,11 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from functools import lru_cache
 from typing import NamedTuple
+
+from shelfplan.messages import InputError
+
+_MOST_CELLS = 8_000_000
+_ROOM_FOR_TITLES = 100
 
 
 class BrokenCell(NamedTuple):
@@ -35,6 +40,32 @@ class Grid:
     """Row and column, from 1, of each cell that takes its value from one above it."""
 
 
+class Row(NamedTuple):
+    number: int
+    """As a spreadsheet shows it."""
+    cells: list[Cell]
+
+
+def limited(name: str, rows: Iterable[list[Cell]], most_rows: int) -> list[list[Cell]]:
+    """Stops at the limit, so that a sheet that is too large never fills the memory."""
+    kept, nothing = [], list[Cell]()
+    filled = cells = 0
+    for row in rows:
+        is_filled = row.count("") < len(row)
+        kept.append(row if is_filled else nothing)
+        filled, cells = filled + is_filled, cells + (len(row) if is_filled else 1)
+        check_size(name, filled, cells, most_rows)
+    return kept
+
+
+def check_size(name: str, rows: int, cells: int, most_rows: int) -> None:
+    if rows > most_rows + _ROOM_FOR_TITLES:
+        raise InputError(f"{name}: has more rows than the limit of {most_rows:,}; export fewer")
+    if cells > _MOST_CELLS:
+        raise InputError(f"{name}: has more cells than the limit of {_MOST_CELLS:,}; export fewer columns")
+
+
+@lru_cache(maxsize=65536)
 def clean(text: str) -> Cell:
     """Without stray spaces, and without the marks that keep a spreadsheet from changing a code."""
     if not (text.isascii() and text.isprintable()):

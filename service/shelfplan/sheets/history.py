@@ -31,7 +31,7 @@ def read_history(file: Path, plant: Plant, options: SheetOptions) -> History:
         message = read_json(Forecast, file)
         lines, period = message.lines, message.period
     else:
-        lines, period = folder.read_quantities(file, plant, options)
+        lines, period, _ = folder.read_quantities(file, plant, options)
     try:
         history = History.of(plant, lines, period)
     except InputError as error:

@@ -9,12 +9,14 @@ from shelfplan.messages import Forecast, InputError, Inventory, Plant
 from shelfplan.messages.parsing import validate
 from shelfplan.planning.calendar import date_at_plant
 from shelfplan.sheets.context import Context
+from shelfplan.sheets.forecast_schema import ForecastSchema
 from shelfplan.sheets.json_files import check_sites, read_json
-from shelfplan.sheets.mapping import read_mapping
+from shelfplan.sheets.mapping import mapping_text, read_mapping
 from shelfplan.sheets.options import SheetOptions
-from shelfplan.sheets.plant import read_plant, schema_of
+from shelfplan.sheets.plant import read_plant
+from shelfplan.sheets.plant_schema import PlantSchema
 from shelfplan.sheets.plant_sheets import SHEETS
-from shelfplan.sheets.quantities import Quantities, QuantitiesSchema, read_quantities
+from shelfplan.sheets.quantities import Quantities, read_quantities
 from shelfplan.sheets.sources import Sources, read_grid
 from shelfplan.sheets.stock import (
     lots_schema,
@@ -33,6 +35,11 @@ class SheetInputs:
         self._path, self._files = path, files
         self._context = Context(options, read_mapping(options.mapping or files.get("mapping.toml")))
         self._sources = Sources(path, self._context, "plant.json" in files)
+
+    def mapping_text(self) -> str:
+        """A mapping file for the sheets that have been read, with or without faults."""
+        drafts = {sheet: draft for sheet, draft in self._context.drafts.items() if sheet != "plant"}
+        return mapping_text(self._context.mapping, drafts)
 
     def read_plant(self) -> Plant:
         plant = self._read_plant()
@@ -69,10 +76,11 @@ class SheetInputs:
                 plant = read_json(Plant, self._files["plant.json"])
             else:
                 plant = read_plant(
-                    {s: sources.grid(schema_of(s)) for s in SHEETS if sources.names(s)}, context
+                    {s: sources.grid(PlantSchema(s, context)) for s in SHEETS if sources.names(s)}, context
                 )
         if plant:
             context.use_plant(plant)
+        context.plant_is_faulty = plant is None
         return plant
 
     def _snapshot_and_moment(self) -> tuple[Inventory | None, datetime]:
@@ -91,7 +99,10 @@ class SheetInputs:
         when = read_as_of(self._context.options.as_of, zone) or stated
         if when is None:
             has_sheets = any(self._sources.names(sheet) for sheet in ("lots", "receipts"))
-            if has_sheets and "inventory.json" not in self._files:
+            may_be_stated = "as_of" in self._context.stated or (
+                self._sources.names("plant") and "plant" not in self._context.drafts
+            )
+            if has_sheets and "inventory.json" not in self._files and not may_be_stated:
                 raise InputError("sheets do not say when the stock was counted: pass --as-of DATE")
             return None
         moment = when if isinstance(when, datetime) else datetime.combine(when, time())
@@ -104,13 +115,11 @@ class SheetInputs:
     def _read_forecast(self, site: str, as_of: datetime) -> Forecast:
         if self._is_json("forecast.json", "forecast"):
             return read_json(Forecast, self._files["forecast.json"])
-        grid = self._sources.grid(QuantitiesSchema(self._context))
+        grid = self._sources.grid(ForecastSchema(self._context))
         period = self._context.options.forecast_period or self._context.stated.get("forecast_period")
-        lines, period = read_quantities(grid, self._context, period)
-        today = self._context.today
-        if today and lines and (today - max(line.date for line in lines)).days > 31:
-            self._context.note(f"{grid.name}: every date is well before {today}, so there is no demand.")
-        return validate(Forecast, {"site": site, "issued_at": as_of, "period": period, "lines": lines})
+        lines, period, interval = read_quantities(grid, self._context, period)
+        content = {"site": site, "issued_at": as_of, "period": period, "lines": lines}
+        return validate(Forecast, content | ({"interval": interval} if interval else {}))
 
     def _read_inventory(self, site: str, as_of: datetime, snapshot: Inventory | None) -> Inventory:
         context, sources = self._context, self._sources
@@ -169,7 +178,7 @@ def read_one_table(file: Path, plant: Plant | None, options: SheetOptions) -> Qu
     context = Context(options, read_mapping(options.mapping))
     if plant:
         context.use_plant(plant)
-    grid = read_grid(file, QuantitiesSchema(context), context)
+    grid = read_grid(file, ForecastSchema(context), context)
     quantities = read_quantities(grid, context, options.forecast_period, unknown_too=False)
     context.raise_faults()
     return quantities

@@ -1,114 +1,93 @@
-"""Finds a table in a grid: its header row, and the column of each field."""
+"""Finds the table in a grid: its header row, and the column of each field."""
 
-import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from difflib import get_close_matches
+from itertools import islice
 
 from shelfplan.messages import InputError
+from shelfplan.sheets.contents import Contents
 from shelfplan.sheets.grid import Grid, as_text, column_letter, key
-from shelfplan.sheets.headers import Headers
-from shelfplan.sheets.mapping import SheetMapping
+from shelfplan.sheets.mapping import Draft
+from shelfplan.sheets.schema import Layout, Schema, split_title
 
 _ROWS_ABOVE_HEADER = 50
-_QUALIFIER = re.compile(r"(.+?) ?[(\[](.*)[)\]]|(.+?)[ _](?:in )?(days|weeks|months|years|kg|g|l|pcs)", re.I)
-
-
-@dataclass(frozen=True)
-class Layout:
-    row: int
-    titles: list[str]
-    columns: dict[str, int]
-    repeats: list[tuple[int, int]]
-    """Pairs of columns that have an equal claim to one field."""
-
-
-def split_title(title: str) -> tuple[str, str]:
-    """`Shelf life (days)` is `Shelf life` and `days`."""
-    parts = _QUALIFIER.fullmatch(title)
-    return (parts[1] or parts[3], parts[2] or parts[4] or "") if parts else (title, "")
-
-
-class Schema:
-    """The fields of one kind of sheet, and the headers that they go by."""
-
-    def __init__(
-        self, name: str, headers: Headers, required: Sequence[str], mapping: SheetMapping | None = None
-    ) -> None:
-        self.name, self.headers, self.required = name, headers, required
-        self.mapping = mapping or SheetMapping()
-        own = self.mapping.columns
-        self._fields = {
-            key(title): (field, rank)
-            for field, titles in headers.items()
-            if field not in own
-            for rank, title in enumerate(titles)
-        }
-        self._fields |= {key(title): (field, 0) for field, title in own.items() if title}
-
-    def claim(self, title: str) -> tuple[str, int] | None:
-        """The field that a header names, and how weak its claim is."""
-        if exact := self._fields.get(key(title)):
-            return exact
-        bare = self._fields.get(key(split_title(title)[0]))
-        return (bare[0], bare[1] + 100) if bare else None
-
-    def is_header(self, title: str) -> bool:
-        return self.claim(title) is not None
-
-    def missing(self, layout: Layout) -> list[str]:
-        return [field for field in self.required if field not in layout.columns]
-
-    def nearest(self, title: str, cutoff: float) -> str | None:
-        close = get_close_matches(key(title), self._fields, n=1, cutoff=cutoff)
-        return self._fields[close[0]][0] if close else None
-
-    def lay_out(self, row: int, titles: list[str]) -> Layout:
-        claims = sorted(
-            (claim, column) for column, title in enumerate(titles) if (claim := self.claim(title))
-        )
-        best: dict[str, tuple[int, int]] = {}
-        repeats = []
-        for (field, rank), column in claims:
-            if field in best and best[field][0] == rank:
-                repeats.append((best[field][1], column))
-            best.setdefault(field, (rank, column))
-        return Layout(row, titles, {field: column for field, (_, column) in best.items()}, repeats)
+_MOST_NAMED = 20
 
 
 def find_layout(grid: Grid, schema: Schema) -> Layout:
-    """The header is the row near the top that names the most fields, so titles above it do no harm."""
-    filled = [(number, row) for number, row in enumerate(grid.rows) if any(cell != "" for cell in row)]
-    if not filled:
-        raise InputError(f"{grid.name}: is empty; even a sheet with no rows needs its header")
-    layouts = [
-        schema.lay_out(number, [as_text(cell) for cell in row]) for number, row in filled[:_ROWS_ABOVE_HEADER]
-    ]
-    layout = max(layouts, key=_merit(schema))
-    where = f"{grid.name}, row {layout.row + 1}"
-    found = ", ".join(repr(title[:40]) for title in layout.titles[:20] if title)
-    mapped = {field: title for field, title in schema.mapping.columns.items() if title}
+    row, titles = _header(grid, schema)
+    return schema.lay_out(row, titles, Contents(grid.rows[row + 1 :], schema.context.names))
+
+
+def layout_faults(grid: Grid, schema: Schema, layout: Layout) -> list[str]:
+    named = [repr(title[:40]) for title in layout.titles if title]
+    found = ", ".join(named[:_MOST_NAMED])
+    found += f" and {len(named) - _MOST_NAMED:,} more" * (len(named) > _MOST_NAMED)
+    mapped = {field: title for field, _, title in schema.mapping.headers() if field not in layout.claims}
     faults = [
-        f"{where}: no column {title!r}, which the mapping file gives for {field}; the headers are {found}"
+        f"no column {title!r}, which the mapping file gives for {field}; the headers are {found}"
         for field, title in mapped.items()
-        if field not in layout.columns
     ]
-    advice = f", or name yours under [{schema.name}.columns] in a mapping file (--mapping)"
-    faults += [
-        f"{where}: no column for {field} among {found}. Head one {field!r}"
-        + advice * (schema.name in ("forecast", "lots", "receipts"))
-        for field in schema.missing(layout)
-        if field not in mapped
-    ]
-    faults += [
-        f"{where}: columns {column_letter(first)} and {column_letter(second)} are both headed "
-        f"{split_title(layout.titles[first])[0]!r}; rename or remove one"
-        for first, second in layout.repeats
-    ]
-    if faults:
-        raise InputError(faults)
-    return layout
+    if lacking := [field for field in schema.missing(layout) if field not in mapped]:
+        faults.append(f"no column for {' or '.join(lacking)} among {found}. {schema.advice(lacking[0])}")
+    if layout.doubts:
+        doubts = "; ".join(_doubt(layout, field, positions) for field, positions in layout.doubts.items())
+        field, positions = next(iter(layout.doubts.items()))
+        faults.append(
+            f"{doubts}. Remove those that are not meant, or choose under [{schema.name}.columns] in a "
+            f'mapping file, by header or as in {field} = "column {column_letter(positions[0])}"'
+        )
+    return [f"{grid.name}, row {layout.row + 1}: {fault}" for fault in faults]
 
 
-def _merit(schema: Schema) -> Callable[[Layout], tuple[bool, int, bool]]:
-    return lambda layout: (not schema.missing(layout), len(layout.columns), sum(map(bool, layout.titles)) > 1)
+def draft_of(schema: Schema, layout: Layout) -> Draft:
+    def header(position: int) -> str:
+        is_unique = [key(title) for title in layout.titles].count(key(layout.titles[position])) == 1
+        return (
+            layout.titles[position]
+            if is_unique and key(layout.titles[position])
+            else f"column {column_letter(position)}"
+        )
+
+    read = {field: layout.read_from(field) for field in layout.claims if field not in layout.doubts}
+    taken = {position for positions in read.values() for position in positions}
+    return Draft(
+        columns={field: list(map(header, own)) if own[1:] else header(own[0]) for field, own in read.items()},
+        open_fields=[*schema.missing(layout), *layout.doubts],
+        unread=[title for position, title in enumerate(layout.titles) if title and position not in taken],
+    )
+
+
+def _doubt(layout: Layout, field: str, positions: list[int]) -> str:
+    titles = [layout.titles[position] for position in positions[:_MOST_NAMED]]
+    if len({key(split_title(title)[0]) for title in titles}) > 1:
+        return f"{' and '.join(map(repr, titles))} could each be the {field}"
+    letters = " and ".join(map(column_letter, positions[:_MOST_NAMED]))
+    return (
+        f"columns {letters} are {'both' if len(titles) == 2 else 'all'} headed {split_title(titles[0])[0]!r}"
+    )
+
+
+def _header(grid: Grid, schema: Schema) -> tuple[int, list[str]]:
+    """The row near the top that names the most fields, so titles above it do no harm. It is never data."""
+    filled = ((number, row) for number, row in enumerate(grid.rows) if any(cell != "" for cell in row))
+    rows = {number: list(map(as_text, row)) for number, row in islice(filled, _ROWS_ABOVE_HEADER)}
+    if not rows:
+        raise InputError(f"{grid.name}: is empty; even a sheet with no rows needs its header")
+    data = [number for number, texts in rows.items() if schema.is_data(texts)]
+    following = dict(zip(rows, list(rows)[1:], strict=False))
+    merits = {}
+    for number, texts in rows.items():
+        usual = schema.lay_out(number, texts, None, by_words=False)
+        if number in data and schema.missing(usual) and len(usual.claims) < 2:
+            continue
+        layout = schema.lay_out(number, texts, None)
+        is_whole, is_wide = not schema.missing(layout), sum(map(bool, texts)) > 1
+        tops_data = following.get(number) in data
+        if is_whole or not data or (is_wide and tops_data) or len(layout.claims) > 1:
+            merits[number] = (not schema.missing(usual), is_whole, is_wide, len(layout.claims), tops_data)
+    if not merits:
+        raise InputError(
+            f"{grid.name}: has no header: row {data[0] + 1} is data. Put a row above it that names "
+            f"each column, among them {', '.join(schema.required)}"
+        )
+    best = max(merits, key=merits.__getitem__)
+    return best, rows[best]

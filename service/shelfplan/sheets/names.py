@@ -1,26 +1,12 @@
-"""Matches the names in a sheet to the plant's, and its units to the plant's units."""
+"""Matches the names in a sheet to the plant's."""
 
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-
-from shelfplan.messages.plant import Item, Material
-from shelfplan.sheets.grid import key
+from functools import lru_cache
 
 _WITH_DESCRIPTION = re.compile(r"\[(.+?)\] ?(.*)|(.+?): (.*)")
-_SAME_UNITS = (
-    "pcs pc piece pieces unit units each ea nos no st stk stuck",
-    "kg kgs kilo kilos kilogram kilograms",
-    "g gr gram grams",
-    "t to ton tons tonne tonnes",
-    "l ltr litre litres liter liters",
-    "ml millilitre millilitres milliliter milliliters",
-    "m metre metres meter meters",
-    "m2 sqm squaremeter squaremetre",
-    "lb lbs pound pounds",
-)
-_UNITS = {spelling: same.split()[0] for same in _SAME_UNITS for spelling in same.split()}
 
 
 def _loosely(name: str) -> str:
@@ -35,15 +21,25 @@ def _without_zeros(name: str) -> str:
 class Names:
     """Spreadsheets drop leading zeros, SAP adds them, and people change letter case."""
 
-    def __init__(self, names: Iterable[str], renamed: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        names: Iterable[str],
+        renamed: Mapping[str, str] | None = None,
+        called: Mapping[str, str] | None = None,
+    ) -> None:
+        """`called` gives some names what people call them, which a sheet may use in their place."""
         self.known = dict.fromkeys(names)
         self._renamed = {_loosely(theirs): ours for theirs, ours in (renamed or {}).items()}
         self._alike: dict[tuple[object, str], list[str]] = defaultdict(list)
         for name in self.known:
             for form in (_loosely, _without_zeros):
                 self._alike[form, form(name)].append(name)
+        self._called: dict[str, list[str]] = defaultdict(list)
+        for name, words in (called or {}).items():
+            self._called[_loosely(words)].append(name)
+        self.matches = lru_cache(maxsize=65536)(self._matches)
 
-    def matches(self, text: str) -> list[str]:
+    def _matches(self, text: str) -> list[str]:
         """The closest kind of match: none, one, or several that are equally good."""
         if self._renamed and _loosely(text) in self._renamed:
             return [self._renamed[_loosely(text)]]
@@ -52,25 +48,7 @@ class Names:
         for form in (_loosely, _without_zeros):
             if (form, form(text)) in self._alike:
                 return self._alike[form, form(text)]
-        if described := _WITH_DESCRIPTION.fullmatch(text):
+        if (described := _WITH_DESCRIPTION.fullmatch(text)) and _loosely(text) not in self._called:
             code = described[1] or described[3]
             return self.matches(code) or (self.matches(described[2]) if described[2] else [])
-        return []
-
-
-def is_unit(text: str) -> bool:
-    return key(text) in _UNITS
-
-
-def stock_units_in(unit: str, item: Item) -> float | None:
-    """How many of the item's stock units one `unit` is; None if the plant does not say."""
-
-    def is_same(other: str | None) -> bool:
-        mine, theirs = (_UNITS.get(key(name), key(name)) for name in (unit, other or ""))
-        return other is not None and mine in (theirs, theirs + "s", theirs + "es")
-
-    if is_same(item.unit):
-        return 1
-    if isinstance(item, Material) and is_same(item.purchase_unit):
-        return item.purchase_factor
-    return None
+        return self._called.get(_loosely(text), [])

@@ -23,6 +23,7 @@ class SheetOptions:
     decimal: DecimalMark | None = None
     encoding: str | None = None
     forecast_period: Literal["day", "week", "month"] | None = None
+    forecast_item: str | None = None
     mapping: Path | None = None
     on_note: Callable[[str], None] = _say_nothing
     """Is told what was left unread or was worked out, a sentence at a time."""

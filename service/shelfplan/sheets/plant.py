@@ -3,16 +3,18 @@
 import re
 from collections.abc import Mapping
 from difflib import get_close_matches
+from functools import partial
 from typing import Any, NamedTuple
 
 from shelfplan.messages import InputError, Plant
 from shelfplan.messages.parsing import validate
 from shelfplan.messages.plant import PlantPart, Policy
 from shelfplan.sheets import plant_cells
-from shelfplan.sheets.context import Context
-from shelfplan.sheets.grid import Cell, Grid, as_text, key
-from shelfplan.sheets.layout import Schema
+from shelfplan.sheets.context import CellFault, Context
+from shelfplan.sheets.grid import Cell, Grid, Row, as_text, key
+from shelfplan.sheets.headers import Signs
 from shelfplan.sheets.names import Names
+from shelfplan.sheets.plant_schema import PlantSchema
 from shelfplan.sheets.plant_sheets import (
     DETAILS,
     ITEMS,
@@ -23,9 +25,12 @@ from shelfplan.sheets.plant_sheets import (
     InputSettings,
     Link,
 )
-from shelfplan.sheets.table import Column, Row, Table
+from shelfplan.sheets.schema import Schema
+from shelfplan.sheets.table import Column, Table
+from shelfplan.sheets.totals import is_total
 
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "meaning"}
+_UNSET_AS_ZERO = ("shelf_life", "batch_size", "max_order", "purchase_factor")
 _FAULT = re.compile(
     r"(?:policy\.)?(?P<part>\w+)(?:\[(?P<index>\d+)\](?:\.sources\[(?P<source>\d+)\])?(?:\.(?P<field>\w+))?)?"
     r"[^:]*: (?P<cause>.*)",
@@ -40,33 +45,36 @@ class _Entry(NamedTuple):
     details: list["_Entry"]
 
 
-def schema_of(sheet: str) -> Schema:
-    fields = SHEETS[sheet]
-    required = fields[:2] if sheet == "plant" or sheet in LINKS else fields[:1]
-    return Schema(sheet, {field: (field,) for field in fields}, required)
-
-
 def read_plant(grids: Mapping[str, Grid], context: Context) -> Plant | None:
-    faults_before = len(context.faults)
     tables = {}
     for sheet, grid in grids.items():
         with context.collecting():
             tables[sheet] = _open(grid, sheet, context)
+    # A sheet that is misnamed or cannot be opened must not make faults of the rows that refer to it.
+    is_whole = len(tables) == len(grids) and all(isinstance(fault, CellFault) for fault in context.faults)
+    for row in tables["plant"].rows if "plant" in tables else ():
+        if key(as_text(tables["plant"].cell(row, "setting"))) == "currency":
+            context.currency = as_text(tables["plant"].cell(row, "value")).upper()
     entries = {
         sheet: _read_entries(tables[sheet], model) if sheet in tables else []
         for sheet, model in PARTS.items()
     }
-    if len(tables) == len(grids):
+    if is_whole and all(SHEETS[sheet][0] in entry.values for sheet in PARTS for entry in entries[sheet]):
         _join(tables, entries)
+    for sheet, table in tables.items():
+        if sheet != "plant" and table.rows:
+            table.note_rows()
     if "plant" not in tables:
         return None
+    rows_are_sound = not context.faults
     settings, rows = _read_settings(tables["plant"])
     context.stated = {
-        field: settings.pop(field) for field in InputSettings.field_names() if field in settings
+        field: settings.pop(field, None)
+        for field in InputSettings.field_names()
+        if field in rows and (field in settings or rows[field].number in tables["plant"].faulty_rows)
     }
     policy = {field: settings.pop(field) for field in Policy.field_names() if field in settings}
     content: dict[str, Any] = {"version": 1, **settings, "policy": policy}
-    rows_are_sound = len(context.faults) == faults_before
     if rows_are_sound:
         content |= {sheet: [entry.values for entry in own] for sheet, own in entries.items()}
     else:
@@ -78,29 +86,47 @@ def read_plant(grids: Mapping[str, Grid], context: Context) -> Plant | None:
         for fault in error.faults:
             _place(fault, tables["plant"], rows, entries)
         return None
-    return plant if rows_are_sound else None
+    return None if context.faults else plant
 
 
 def _open(grid: Grid, sheet: str, context: Context) -> Table:
-    table = Table(grid, schema_of(sheet), context)
-    table.keep(lambda row: not table.is_aside(row, SHEETS[sheet][0]))
-    table.refuse_cells_without_header()
-    for position, title in enumerate(table.titles):
-        if title and position not in table.columns.values() and key(title) not in _REMARKS:
-            nearest = table.schema.nearest(title, cutoff=0)
-            table.fault(table.header, position, f"unknown field (did you mean {nearest!r}?)")
-    # A row that holds nothing but a remark is no entry.
-    table.rows = [row for row in table.rows if any(table.cell(row, field) != "" for field in table.columns)]
+    schema = PlantSchema(sheet, context)
+    table = Table(grid, schema, context)
+    table.keep(lambda row: not is_total(as_text(table.cell(row, SHEETS[sheet][0]))), "a total")
+    others = table.layout.unclaimed()
+    known = [position for position in others if key(table.title(position)) in _REMARKS]
+    for position in others:
+        if position not in known and (cause := schema.near_miss(table.title(position))):
+            table.fault(table.header, position, cause)
+            known.append(position)
+    table.note_columns(known)
     return table
 
 
-def _read_entries(table: Table, model: type[PlantPart]) -> list[_Entry]:
-    fields = [field for field in table.columns if field in model.field_names()]
+def _read_entries(table: Table, model: type[PlantPart], owners: "_Lookup | None" = None) -> list[_Entry]:
+    fields = [field for field in model.field_names() if field in table.columns]
     plant_cells.settle(table, model, fields)
     parsers = {field: plant_cells.parser(table, model, field, table.title(field)) for field in fields}
+    is_erp_list = key(table.title("item")) not in ("", "item")
+    if is_erp_list and (
+        unset := [f for f in _UNSET_AS_ZERO if {"0", "0.0"} & set(map(as_text, table.cells(f)))]
+    ):
+        table.note(f"0 was read as not set, as an ERP writes it, in {', '.join(unset)}")
     entries = []
     for row in table.rows:
-        values = {f: value for f in fields if (value := table.read(row, f, parsers[f])) is not None}
+        owner = owners and owners.get(table.cell(row, "item"))
+        values: dict[str, Any] = {}
+        # Quantities come last, since they may be typed in the row's units.
+        for field in sorted(fields, key=plant_cells.QUANTITIES.__contains__):
+            parse = parsers[field]
+            if field in plant_cells.QUANTITIES and "item" in table.columns:
+                parse = partial(plant_cells.quantity, table, field, (owner.values if owner else {}) | values)
+            if (value := table.read(row, field, parse)) is not None:
+                values[field] = value
+        if is_erp_list:
+            values = {
+                f: value for f, value in values.items() if f not in _UNSET_AS_ZERO or value not in (0, "P0D")
+            }
         if values.get("batch_size") == plant_cells.ANY_AMOUNT:
             values["batch_size"] = None
         # Substitutes are looked up once every item is known.
@@ -117,7 +143,7 @@ def _join(tables: Mapping[str, Table], entries: Mapping[str, list[_Entry]]) -> N
             _read_links(tables[sheet], link, entries)
     for sheet, detail in DETAILS.items():
         owners = _Lookup(entries, (detail.owners,))
-        for entry in _read_entries(tables[sheet], detail.model) if sheet in tables else ():
+        for entry in _read_entries(tables[sheet], detail.model, owners) if sheet in tables else ():
             if owner := owners.find(entry.table, entry.row, detail.owner):
                 owner[1].values.setdefault(sheet, []).append(entry.values)
                 owner[1].details.append(entry)
@@ -141,13 +167,20 @@ class _Lookup:
             for sheet in sheets
             for entry in entries[sheet]
         }
-        self._names = Names(self._entries)
+        called = {
+            name: entry.values["name"] for name, entry in self._entries.items() if "name" in entry.values
+        }
+        self._names = Names(self._entries, called=called)
 
     def find(self, table: Table, row: Row, column: Column) -> tuple[str, _Entry] | None:
         if table.cell(row, column) == "":
             table.fault(row, column, "needs a value")
         name = table.read(row, column, self._name)
         return None if name is None else (name, self._entries[name])
+
+    def get(self, cell: Cell) -> _Entry | None:
+        matches = self._names.matches(as_text(cell))
+        return self._entries.get(matches[0]) if matches else None
 
     def listed(self, cell: Cell) -> list[str]:
         text = as_text(cell)
@@ -165,7 +198,9 @@ class _Lookup:
 
 
 def _read_links(table: Table, link: Link, entries: Mapping[str, list[_Entry]]) -> None:
-    table.settle(table.cells(*link.amounts), table.cells("valid_from"))
+    table.settle(table.cells(*link.amounts, "base_quantity"), table.cells("valid_from"))
+    if link is LINKS["bom"]:
+        table.fill_down("product", "base_quantity", "valid_from")
     owners, targets = _Lookup(entries, link.owners), _Lookup(entries, link.targets)
     for row in table.rows:
         owner = owners.find(table, row, link.owner)
@@ -176,7 +211,10 @@ def _read_links(table: Table, link: Link, entries: Mapping[str, list[_Entry]]) -
         if all(table.cell(row, column) == "" for column in link.amounts):
             table.fault(row, next(iter(link.amounts)), "needs a value")
         for column, field in link.amounts.items():
-            amount = table.read(row, column, table.number)
+            if field == "bom":
+                amount = _per_unit(table, row, target[1].values if target else {})
+            else:
+                amount = table.read(row, column, table.number)
             if amount is not None and amount < 0:
                 table.fault(row, column, "must not be negative")
             elif amount is not None and owner and target and row.number not in table.faulty_rows:
@@ -184,6 +222,18 @@ def _read_links(table: Table, link: Link, entries: Mapping[str, list[_Entry]]) -
                 if target[0] in amounts:
                     table.fault(row, link.target, f"{target[0]!r} is listed twice for {owner[0]!r}")
                 amounts[target[0]] = amount
+
+
+def _per_unit(table: Table, row: Row, component: dict[str, Any]) -> float | None:
+    """An ERP's bill may be in another unit than the component's, and for a whole batch."""
+    unit = as_text(table.cell(row, "unit"))
+    amount = table.read(
+        row, "quantity", lambda cell: plant_cells.quantity(table, "quantity", component, cell, unit)
+    )
+    base = table.read(row, "base_quantity", table.number)
+    if base is not None and base <= 0:
+        table.fault(row, "base_quantity", "must be above 0")
+    return float(amount) / (base or 1) if amount is not None else None
 
 
 def _holder(table: Table, row: Row, owner: dict[str, Any]) -> dict[str, Any]:
@@ -199,15 +249,16 @@ def _holder(table: Table, row: Row, owner: dict[str, Any]) -> dict[str, Any]:
 
 
 def _read_settings(table: Table) -> tuple[dict[str, Any], dict[str, Row]]:
-    known = Schema("plant", {field: (field, f"policy.{field}") for field in SETTINGS}, ())
+    known = Schema("plant", (), table.context, {field: Signs(f"policy.{field}") for field in SETTINGS})
     table.settle(days=[day for cell in table.cells("value") for day in plant_cells.days_in(cell)])
-    settings, rows = {}, {}
+    settings, rows, misspelt = {}, {}, {}
     for row in table.rows:
         title = as_text(table.cell(row, "setting"))
         field, _ = known.claim(title) or (None, 0)
         if field is None:
             nearest = known.nearest(title, cutoff=0)
             table.fault(row, "setting", f"unknown setting {title!r:.60} (did you mean {nearest!r}?)")
+            misspelt[nearest or ""] = row
         elif field in rows:
             table.fault(row, "setting", f"{field} is set twice")
         else:
@@ -215,7 +266,13 @@ def _read_settings(table: Table) -> tuple[dict[str, Any], dict[str, Row]]:
             parse = plant_cells.parser(table, SETTINGS[field], field, title)
             if (value := table.read(row, "value", parse)) is not None:
                 settings[field] = value
-    return settings, rows
+    if isinstance(horizon := settings.get("horizon"), tuple):
+        settings["horizon"], span = horizon
+        if span and span != settings.get("period", span):
+            table.fault(
+                rows["horizon"], "value", f"is in {span}s, but the plan goes by the {settings['period']}"
+            )
+    return settings, misspelt | rows
 
 
 def _place(fault: str, settings: Table, rows: Mapping[str, Row], entries: Mapping[str, list[_Entry]]) -> None:

@@ -1,20 +1,24 @@
 """Reads one cell of a plant's sheets, by the type of its field."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import date
-from typing import Literal, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
 from shelfplan.messages.fields import ClosedDays, Day, Duration, Moment, Name, TimeOfDay, Timezone, Weekday
+from shelfplan.sheets import units
 from shelfplan.sheets.grid import Cell, as_text, key
-from shelfplan.sheets.layout import split_title
 from shelfplan.sheets.plant_sheets import types_of
+from shelfplan.sheets.schema import split_title
 from shelfplan.sheets.table import Table
 from shelfplan.sheets.words import PERIODS, TRUTH
 
 ANY_AMOUNT = "any"
+QUANTITIES = {"batch_size", "min_order", "max_order", "safety_stock", "capacity"}
+"""Of an item, these are in its stock unit."""
+_ALWAYS_IN_DAYS = {"plifz", "mhdhb", "mhdrz", "webaz", "expirationtime"}
 _SPANS = {
     word: span[0].upper()
     for span in ("days", "weeks", "months", "years")
@@ -37,7 +41,8 @@ def parser(table: Table, model: type[BaseModel], field: str, title: str) -> Call
     if Name in types or Timezone in types:
         return table.name
     if Duration in types:
-        return lambda cell: _duration(table, cell, split_title(title)[1])
+        span = "days" if key(title) in _ALWAYS_IN_DAYS else split_title(title)[1] or table.unit_of(field)
+        return lambda cell: _duration(table, cell, span.removeprefix("in "))
     if bool in types:
         return lambda cell: table.keyword(cell, TRUTH)
     if Day in types:
@@ -52,10 +57,10 @@ def parser(table: Table, model: type[BaseModel], field: str, title: str) -> Call
         return as_text
     if field == "price_breaks":
         return lambda cell: _price_breaks(table, cell)
-    if field == "batch_size":
-        return lambda cell: (
-            ANY_AMOUNT if key(as_text(cell)) in ("any", "none", "null") else table.number(cell)
-        )
+    if field == "horizon":
+        return lambda cell: _horizon(table, cell)
+    if field.endswith(("_cost", "_value")):
+        return lambda cell: _money(table, cell)
     if field in _SHARES:
         return lambda cell: table.share(cell, title)
     return table.number
@@ -74,6 +79,21 @@ def settle(table: Table, model: type[BaseModel], fields: list[str]) -> None:
         elif Name not in types and field != "substitutes":
             numbers += cells
     table.settle(numbers, days)
+
+
+def quantity(table: Table, field: str, item: Mapping[str, Any], cell: Cell, unit: str = "") -> float | str:
+    """In the item's stock unit, whatever unit is typed beside it or stands above it."""
+    if field == "batch_size" and key(as_text(cell)) in (ANY_AMOUNT, "none", "null"):
+        return ANY_AMOUNT
+    value, typed = table.measure(cell)
+    unit = typed or unit or table.unit_of(field)
+    pack = item.get("purchase_unit"), item.get("purchase_factor", 1)
+    if typed and "unit" not in item and not (units.is_unit(typed) or units.ratio(typed, pack[0] or "")):
+        raise ValueError(f"{cell!r:.60} is not a number")
+    unit = table.context.mapping.units.get(unit, unit)
+    return (
+        units.in_stock_units(value, unit, item.get("item", ""), item.get("unit"), [pack]) if unit else value
+    )
 
 
 def names_in(text: str) -> list[str]:
@@ -106,6 +126,19 @@ def _duration(table: Table, cell: Cell, span_in_title: str) -> str:
     if count < 0 or count % 1:
         raise ValueError(f"{text!r:.60} is not a whole number of days, weeks, months or years")
     return f"P{count:.0f}{letter}"
+
+
+def _horizon(table: Table, cell: Cell) -> tuple[float, str | None]:
+    """The count, and the period that is typed beside it."""
+    count, span = table.measure(cell)
+    return count, table.keyword(span, PERIODS) if span and key(span) != "periods" else None
+
+
+def _money(table: Table, cell: Cell) -> float:
+    value, unit = table.measure(cell)
+    if unit and unit.upper() != table.context.currency:
+        raise ValueError(f"{cell!r:.60} is not a number in the plant's currency, for one stock unit")
+    return value
 
 
 def _time_of_day(cell: Cell) -> str:

@@ -1,31 +1,34 @@
 """Reads quantities by item and date: one a row, or wide with dates or items across the top."""
 
 import re
+from calendar import monthrange
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 from typing import NamedTuple, cast
 
+from shelfplan.messages import InputError, limits
 from shelfplan.messages.fields import Period
 from shelfplan.messages.inputs import ForecastLine
-from shelfplan.sheets import dates, headers
-from shelfplan.sheets.context import Context
+from shelfplan.sheets import dates
+from shelfplan.sheets.contents import is_date, is_number
+from shelfplan.sheets.context import Context, listed
 from shelfplan.sheets.export import Export
-from shelfplan.sheets.grid import Cell, Grid, as_text, key
-from shelfplan.sheets.layout import Layout, Schema
-from shelfplan.sheets.numbers import read_number
-from shelfplan.sheets.table import Column, Row
+from shelfplan.sheets.forecast_schema import SUMMARY, ForecastSchema, interval_in
+from shelfplan.sheets.grid import Cell, Grid, Row, as_text, key
+from shelfplan.sheets.table import Column
+from shelfplan.sheets.versions import refuse_repeated_spans, refuse_versions
 from shelfplan.sheets.words import KINDS, PERIODS
 
 _NOTHING = {"-", "\N{EN DASH}", "\N{EM DASH}"}
-_SUMMARY = re.compile(r"\b(totals?|sum|summe|gesamt|average|avg|ytd)\b", re.IGNORECASE)
+_SPREAD = ("sd", "low", "high")
 
 
 class Quantities(NamedTuple):
     lines: list[ForecastLine]
     period: Period
     """How long each line lasts, unless it says so itself."""
+    interval: float | None
 
 
 class _Start(NamedTuple):
@@ -33,113 +36,144 @@ class _Start(NamedTuple):
     lasts: str | None
 
 
-class QuantitiesSchema(Schema):
-    def __init__(self, context: Context) -> None:
-        super().__init__("forecast", headers.FORECAST, ("item", "date", "quantity"), context.mapping.forecast)
-        self._names = context.names
+class _Found(NamedTuple):
+    """The cells that hold quantities, whatever the layout."""
 
-    def is_header(self, title: str) -> bool:
-        return super().is_header(title) or self.is_item(title) or _is_date(title)
-
-    def is_item(self, title: str) -> bool:
-        return bool(self._names.matches(title))
-
-    def lay_out(self, row: int, titles: list[str]) -> Layout:
-        layout = super().lay_out(row, titles)
-        columns = dict(layout.columns)
-        across = [title for title in titles[1:] if title and not _SUMMARY.search(title)]
-        # A pivot table leaves its corner empty.
-        if key(titles[0]) in ("", "rowlabels") and across and not columns:
-            if all(map(_is_date, across)):
-                columns["item"] = 0
-            elif all(map(self.is_item, across)):
-                columns["date"] = 0
-        if "date" not in columns and {"item", "quantity", "period"} <= columns.keys():
-            columns["date"] = columns.pop("period")
-        if "date" in columns and not {"item", "quantity"} <= columns.keys():
-            columns = {f: p for f, p in columns.items() if f == "date" or not self.is_item(titles[p])}
-        return replace(layout, columns=columns)
-
-    def missing(self, layout: Layout) -> list[str]:
-        fields = layout.columns.keys() & {"item", "date"}
-        if fields == {"item"} and any(map(_is_date, layout.titles)):
-            return []
-        # With no plant to name the items, any column beside the dates may be one.
-        has_items = (
-            any(map(self.is_item, layout.titles)) if self._names.known else "quantity" not in layout.columns
-        )
-        return [] if fields == {"date"} and has_items else super().missing(layout)
-
-
-def _is_date(title: str) -> bool:
-    return bool(
-        dates.read_when(title) or dates.read_when(title, "week") or dates.from_serial(title, date.min)
-    )
+    columns: list[int]
+    cells: Iterator[tuple[Row, Column, str | None, _Start | None]]
+    starts: set[_Start | None]
 
 
 def read_quantities(
     grid: Grid, context: Context, period: Period | None, unknown_too: bool = True
 ) -> Quantities:
     """`unknown_too`: with items across the top, read those that the plant lacks, so that the plan warns."""
-    table = Export(grid, QuantitiesSchema(context), context)
+    schema = ForecastSchema(context)
+    table = Export(grid, schema, context)
     numbered = "week" if period == "week" else "month"
+    only_item = schema.only_item and table.name(schema.only_item, context.names)
     if "date" not in table.columns:
-        cells = _dates_across(table, numbered)
-    elif "item" not in table.columns:
-        cells = _items_across(table, numbered, unknown_too)
+        found = _dates_across(table, numbered, only_item)
+    elif "quantity" not in table.columns or not ("item" in table.columns or only_item):
+        found = _items_across(table, numbered, unknown_too)
     else:
-        cells = _one_a_row(table, numbered)
-    lines = []
-    for row, column, item, start in cells:
-        own_period = table.read(row, "period", lambda cell: table.keyword(cell, PERIODS))
+        found = _one_a_row(table, numbered, only_item)
+    table.note_columns(found.columns)
+    if (
+        sum(_is_filled(table, row, p) for p in found.columns for row in table.rows)
+        > limits.MAX_FORECAST_LINES
+    ):
+        raise InputError(f"{grid.name}: has more quantities than the limit of {limits.MAX_FORECAST_LINES:,}")
+    lines, rows, common = _lines(table, found, period)
+    refuse_versions(table, lines, rows, found.columns)
+    period = common or period or _period_shown(table, [line for line in lines if line.kind == "forecast"])
+    refuse_repeated_spans(table, lines, period)
+    table.note_total(((line.item, line.quantity) for line in lines), "dated", (line.date for line in lines))
+    _note_what_is_ahead(table, lines)
+    return Quantities(lines, period, _interval(table))
+
+
+def _lines(
+    table: Export, found: _Found, period: Period | None
+) -> tuple[list[ForecastLine], list[Row], Period | None]:
+    """Each line with its row, and the period that the sheet states for all of them."""
+    periods = {
+        row.number: table.read(row, "period", lambda cell: table.keyword(cell, PERIODS)) for row in table.rows
+    }
+    lasts = {start.lasts for start in found.starts if start}
+    stated: set[str | None] = (lasts - {None}) | (set(periods.values()) if None in lasts else set())
+    are_months = (
+        stated <= {None, "month"} and period in (None, "month") and _are_month_ends(table, found.starts)
+    )
+    common = "month" if are_months else stated.pop() if len(stated) == 1 else None
+    # A model knows nothing of zero, but a negative figure that a person wrote is a fault.
+    is_modelled = key(table.title("date")) == "ds"
+    lines, rows, raised = [], [], []
+    for row, column, item, start in found.cells:
+        kind = table.read(row, "kind", lambda cell: table.keyword(cell, KINDS))
+        quantity = table.quantity(row, column, item)
+        if is_modelled and quantity and quantity < 0:
+            quantity = 0
+            raised.append(row.number)
         values = {
             "item": item,
-            "date": start and start.day,
-            "quantity": table.quantity(row, column, item),
-            "period": (start and start.lasts) or own_period,
-            "kind": table.read(row, "kind", lambda cell: table.keyword(cell, KINDS)),
+            "date": start and (start.day.replace(day=1) if are_months and kind != "order" else start.day),
+            "quantity": quantity,
+            "period": None if common else (start and start.lasts) or periods[row.number],
+            "kind": kind,
+            **{field: table.quantity(row, field, item) for field in _SPREAD if field in table.columns},
         }
         if line := table.build(ForecastLine, row, values, quantity=column):
             lines.append(line)
+            rows.append(row)
+    if raised:
+        table.note(f"a forecast below zero was read as 0 in {listed(raised)}")
+    return lines, rows, cast(Period | None, common)
+
+
+def _are_month_ends(table: Export, starts: set[_Start | None]) -> bool:
+    """As pandas dates them."""
+    days = [start.day for start in starts if start]
+    if not days or any(day.day < monthrange(day.year, day.month)[1] for day in days):
+        return False
+    table.note("every date is a month's last day, so each quantity was taken to be that month's")
+    return True
+
+
+def _interval(table: Export) -> float | None:
+    def share(cell: Cell) -> float:
+        value = table.measure(cell)[0]
+        if not 0 < value < 100 or value == 1:
+            raise ValueError(f"{as_text(cell)!r} is not a share such as 0.8 or 80%")
+        return value / 100 if value > 1 else value
+
+    interval = table.one_value("interval", share) or interval_in(table.title("low"))
+    if "low" in table.columns and not interval and any(cell != "" for cell in table.cells("low")):
+        table.note("the bounds were taken to hold 80% of outcomes; if not, add a column `interval`")
+    return interval
+
+
+def _note_what_is_ahead(table: Export, lines: list[ForecastLine]) -> None:
+    today = table.context.today
+    ahead = [line.quantity for line in lines if today and line.date >= today]
     if not table.rows:
         table.note("there are no rows, so there is no demand")
-    # A customer's order lasts a day, and says nothing of the forecast's period.
-    forecast = [line for line in lines if line.kind == "forecast"]
-    stated = {line.period for line in forecast}
-    if len(stated) == 1 and (common := stated.pop()):
-        return Quantities([line.model_copy(update={"period": None}) for line in lines], common)
-    return Quantities(lines, period or _period_shown(table, forecast))
+    elif today and lines and (today - max(line.date for line in lines)).days > 31:
+        table.note(f"every date is well before {today}, so there is no demand")
+    elif today and len(ahead) < len(lines):
+        table.note(f"dated {today} or later: {len(ahead):,} of them, in all {round(sum(ahead), 2):,.15g}")
 
 
-_Found = Iterator[tuple[Row, Column, str | None, _Start | None]]
+def _one_a_row(table: Export, numbered: str, only_item: str | None) -> _Found:
+    table.settle(table.cells("quantity", *_SPREAD), table.cells("date"))
+    starts = _starts_of_rows(table, numbered)
+    cells = (
+        (row, "quantity", table.item(row) if "item" in table.columns else only_item, start)
+        for row, start in zip(table.rows, starts, strict=True)
+    )
+    return _Found([table.columns["quantity"]], cells, _of_forecast(table, starts))
 
 
-def _one_a_row(table: Export, numbered: str) -> _Found:
-    table.settle(table.cells("quantity"), table.cells("date"))
-    _refuse_days_without_year(table, [(row, "date") for row in table.rows])
-    table.note_unread_columns()
-    for row in table.rows:
-        yield row, "quantity", table.item(row), _start(table, row, "date", numbered)
-
-
-def _dates_across(table: Export, numbered: str) -> _Found:
+def _dates_across(table: Export, numbered: str, only_item: str | None) -> _Found:
     # Numbers under a header with a digit count as dated, so that a mistyped date is a fault, not lost demand.
     positions = [
         position
         for position in _other_columns(table)
-        if _is_date(title := table.title(position))
+        if is_date(title := table.title(position))
         or (re.search(r"\d", title) and _has_numbers(table, position))
     ]
     table.settle(table.cells(*positions), [table.header.cells[position] for position in positions])
     _refuse_days_without_year(table, [(table.header, position) for position in positions])
-    table.note_unread_columns(positions)
     _refuse_untitled_numbers(table, positions)
     starts = {position: _start(table, table.header, position, numbered) for position in positions}
-    for row in table.rows:
-        item = table.item(row)
-        yield from (
-            (row, p, item, start) for p, start in starts.items() if start and _is_filled(table, row, p)
-        )
+    cells = (
+        (row, position, item, start)
+        for row in table.rows
+        for item in [table.item(row) if "item" in table.columns else only_item]
+        for position, start in starts.items()
+        if start and _is_filled(table, row, position)
+    )
+    return _Found(positions, cells, set(starts.values()))
 
 
 def _items_across(table: Export, numbered: str, unknown_too: bool) -> _Found:
@@ -152,23 +186,43 @@ def _items_across(table: Export, numbered: str, unknown_too: bool) -> _Found:
     }
     _refuse_untitled_numbers(table, list(items))
     table.settle(table.cells(*items), table.cells("date"))
-    _refuse_days_without_year(table, [(row, "date") for row in table.rows])
-    table.note_unread_columns(items)
+    starts = _starts_of_rows(table, numbered)
+    cells = (
+        (row, position, item, start)
+        for row, start in zip(table.rows, starts, strict=True)
+        for position, item in items.items()
+        if item and _is_filled(table, row, position)
+    )
+    return _Found(list(items), cells, _of_forecast(table, starts))
+
+
+def _starts_of_rows(table: Export, numbered: str) -> list[_Start | None]:
+    """Each date is read once, since a long sheet repeats it for every item."""
+    rows = {table.cell(row, "date"): row for row in reversed(table.rows)}
+    _refuse_days_without_year(table, [(row, "date") for row in rows.values()])
+    known: dict[Cell, _Start | None] = {}
     for row in table.rows:
-        start = _start(table, row, "date", numbered)
-        yield from ((row, p, item, start) for p, item in items.items() if item and _is_filled(table, row, p))
+        if not known.get(cell := table.cell(row, "date")):
+            known[cell] = _start(table, row, "date", numbered)
+    return [known[table.cell(row, "date")] for row in table.rows]
+
+
+def _of_forecast(table: Export, starts: list[_Start | None]) -> set[_Start | None]:
+    """A customer's order lasts a day, and says nothing of the forecast's period."""
+    kinds = (KINDS.get(key(as_text(cell))) for cell in table.cells("kind"))
+    return {start for start, kind in zip(starts, kinds, strict=True) if kind != "order"}
 
 
 def _other_columns(table: Export) -> list[int]:
     return [
         position
         for position, title in enumerate(table.titles)
-        if title and position not in table.columns.values() and not _SUMMARY.search(title)
+        if title and position not in table.columns.values() and not SUMMARY.search(title)
     ]
 
 
 def _has_numbers(table: Export, position: int) -> bool:
-    return any(read_number(as_text(cell)).ways for cell in table.cells(position))
+    return any(is_number(as_text(cell)) for cell in table.cells(position))
 
 
 def _refuse_untitled_numbers(table: Export, positions: list[int]) -> None:
@@ -218,7 +272,7 @@ def _period_shown(table: Export, lines: list[ForecastLine]) -> Period:
     if not days or 1 in gaps:
         return "day"
     planned_by = table.context.plant.period if table.context.plant else "day"
-    is_wide = not {"item", "date"} <= table.columns.keys()
+    is_wide = not {"quantity", "date"} <= table.columns.keys()
     enough = len(gaps) >= (1 if is_wide else 2)
     period = "day"
     if all(day.day == 1 for day in days) and (planned_by == "month" or (enough and min(gaps) <= 31)):

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 from shelfplan.messages import InputError
 from shelfplan.sheets.context import Context
 from shelfplan.sheets.grid import Grid, key
-from shelfplan.sheets.headers import DATA_SHEETS
-from shelfplan.sheets.layout import Schema, find_layout
-from shelfplan.sheets.plant_sheets import SHEETS
+from shelfplan.sheets.headers import FIELDS
+from shelfplan.sheets.layout import find_layout
+from shelfplan.sheets.schema import Schema
 from shelfplan.sheets.text import decode, read_text
 
 if TYPE_CHECKING:
@@ -22,9 +22,7 @@ _WORKBOOKS = (".xlsx", ".xlsm")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".ods", *_WORKBOOKS)
 _MOST_BYTES = 128 * 1024 * 1024
 _SHEET_NAMES = {
-    spelling: sheet
-    for sheet in (*SHEETS, *DATA_SHEETS)
-    for spelling in (sheet + "s", sheet.rstrip("s"), sheet)
+    spelling: sheet for sheet in FIELDS for spelling in (sheet + "s", sheet.rstrip("s"), sheet)
 } | {"shipments": "shipped"}
 
 
@@ -54,7 +52,7 @@ class Sources:
         if own.file:
             return [own.file]
         return [file.name for file in self._files.get(sheet, ())] + [
-            t.grid.name for t in self._tabs.get(sheet, ())
+            t.name for t in self._tabs.get(sheet, ())
         ]
 
     def grid(self, schema: Schema) -> Grid:
@@ -65,24 +63,22 @@ class Sources:
             return read_grid(
                 self._folder / own.file if own.file else self._files[sheet][0], schema, self._context
             )
-        return _grid_of(self._tabs[sheet][0], self._context)
+        return _grid_of(self._tabs[sheet][0], schema)
 
     def _open_workbook(self, file: Path) -> None:
         mapping = self._context.mapping
-        own = {key(m.sheet): s for s in DATA_SHEETS if (m := mapping.of(s)).sheet and m.sheet}
+        own = {key(m.sheet): s for s in FIELDS if (m := mapping.of(s)).sheet and m.sheet}
         names = {name: sheet for name, sheet in _SHEET_NAMES.items() if sheet not in own.values()} | own
         unread = []
         for tab in _read_tabs(file.name, _read_bytes(file)):
             if key(tab.title) in names:
                 self._tabs.setdefault(names[key(tab.title)], []).append(tab)
-            elif any(tab.grid.rows) and key(tab.title) != "help":
+            elif key(tab.title) != "help" and not tab.is_empty:
                 unread.append(tab)
         for tab in unread:
             near = get_close_matches(key(tab.title), [n for n in names if names[n] not in self._tabs], 1, 0.8)
             if near:
-                self._context.faults.append(
-                    f"{tab.grid.name}: unknown sheet (did you mean {names[near[0]]!r}?)"
-                )
+                self._context.faults.append(f"{tab.name}: unknown sheet (did you mean {names[near[0]]!r}?)")
         if unread:
             self._context.note(
                 f"{file.name}: sheets not read: {', '.join(repr(tab.title) for tab in unread)}."
@@ -106,10 +102,14 @@ def read_grid(file: Path, schema: Schema, context: Context) -> Grid:
     """Goes by the file's content, since exports often have the wrong extension."""
     raw = _read_bytes(file)
     if raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        return _grid_of(_choose_tab(file.name, _read_tabs(file.name, raw), schema), context)
-    likely = [*context.names.known, *context.mapping.items, *schema.mapping.columns.values()]
+        return _grid_of(_choose_tab(file.name, _read_tabs(file.name, raw), schema), schema)
+    likely = [
+        *context.names.known,
+        *context.mapping.items,
+        *(title for *_, title in schema.mapping.headers()),
+    ]
     text = decode(file.name, raw, schema.mapping.encoding or context.options.encoding, likely, context.note)
-    return read_text(file.name, text, schema.is_header)
+    return read_text(file.name, text, schema.is_header, schema.most_rows)
 
 
 def _read_bytes(file: Path) -> bytes:
@@ -138,14 +138,16 @@ def _choose_tab(name: str, tabs: list[Tab], schema: Schema) -> Tab:
             if key(tab.title) == key(wanted):
                 return tab
         raise InputError(f"{name}: no sheet {wanted!r}, which the mapping file names; there are {titles}")
-    shown = [tab for tab in tabs if not tab.hidden and any(tab.grid.rows)] or tabs[:1]
+    shown = [tab for tab in tabs if not tab.hidden and not tab.is_empty] or tabs[:1]
     if not shown:
         raise InputError(f"{name}: has no sheet with cells")
+    if len(shown) == 1:
+        return shown[0]
     fitting = []
     for tab in shown:
         with suppress(InputError):
-            find_layout(tab.grid, schema)
-            fitting.append(tab)
+            if not schema.missing(find_layout(tab.grid(schema.most_rows), schema)):
+                fitting.append(tab)
     named = [tab for tab in fitting or shown if _SHEET_NAMES.get(key(tab.title)) == schema.name]
     if len(named or fitting) > 1:
         raise InputError(
@@ -155,7 +157,8 @@ def _choose_tab(name: str, tabs: list[Tab], schema: Schema) -> Tab:
     return (named or fitting or shown)[0]
 
 
-def _grid_of(tab: Tab, context: Context) -> Grid:
+def _grid_of(tab: Tab, schema: Schema) -> Grid:
+    grid = tab.grid(schema.most_rows)
     if tab.hidden_rows:
-        context.note(f"{tab.grid.name}: hidden rows were read like the others.")
-    return tab.grid
+        schema.context.note(f"{tab.name}: hidden rows were read like the others.")
+    return grid

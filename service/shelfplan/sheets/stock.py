@@ -3,44 +3,58 @@
 from datetime import date
 
 from shelfplan.messages.inputs import Receipt, Shipment, StockLot
-from shelfplan.sheets import headers
+from shelfplan.sheets.contents import Contents
 from shelfplan.sheets.context import Context
 from shelfplan.sheets.export import Export
-from shelfplan.sheets.grid import Cell, Grid, as_text, key
-from shelfplan.sheets.layout import Layout, Schema
-from shelfplan.sheets.table import Row, listed
+from shelfplan.sheets.grid import Cell, Grid, Row, as_text, key
+from shelfplan.sheets.schema import Layout, Schema
+from shelfplan.sheets.table import Column
+from shelfplan.sheets.words import LOT_STATUS, ORDER_STATUS, TRUTH
 
-_FREE = "free available unrestricted released ok active frei"
-_BLOCKED = "blocked hold onhold held quarantine quarantined restricted rejected blocking gesperrt"
-_LOT_STATUS = dict.fromkeys(_FREE.split(), "free") | dict.fromkeys(_BLOCKED.split(), "blocked")
-_NOT_COMING = "cancel cancelled canceled closed completed draft rfq rfqsent toapprove"
-_YES, _NO = {"x", "yes", "y", "true", "ja", "1"}, {"", "no", "n", "false", "nein", "0"}
 _BESIDE_BLOCKED = {"unrestricted", "unrestricteduse", "clabs", "labst"}
+
+
+class _LotsSchema(Schema):
+    def refine(self, layout: Layout, below: Contents | None) -> None:
+        """In an unknown language the only numbers are the quantity, unless dates would be lost."""
+        super().refine(layout, below)
+        if (
+            below
+            and "item" in layout.by_content
+            and "quantity" not in {*layout.claims, *self.mapping.columns}
+        ):
+            others = layout.unclaimed()
+            numbers = [
+                p
+                for p in others
+                if below.hold(p, "numbers") and self.fields["quantity"].allow(layout.titles[p])
+            ]
+            if not any(map(below.hold_written_dates, others)):
+                self.take_by_content(layout, "quantity", numbers)
 
 
 class _ReceiptsSchema(Schema):
     def missing(self, layout: Layout) -> list[str]:
-        has_open = "open_quantity" in layout.columns
+        has_open = "open_quantity" in layout.claims
         return [field for field in super().missing(layout) if not (field == "quantity" and has_open)]
 
 
 def lots_schema(context: Context) -> Schema:
-    return Schema("lots", headers.LOTS, ("item", "quantity"), context.mapping.lots)
+    return _LotsSchema("lots", ("item", "quantity"), context)
 
 
 def receipts_schema(context: Context) -> Schema:
-    required = ("order", "item", "quantity", "due_on")
-    return _ReceiptsSchema("receipts", headers.RECEIPTS, required, context.mapping.receipts)
+    return _ReceiptsSchema("receipts", ("order", "item", "quantity", "due_on"), context)
 
 
 def shipped_schema(context: Context) -> Schema:
-    return Schema("shipped", headers.SHIPPED, ("item", "date", "quantity"), context.mapping.shipped)
+    return Schema("shipped", ("item", "date", "quantity"), context)
 
 
 def read_shipped(grid: Grid, context: Context) -> list[Shipment]:
     table = Export(grid, shipped_schema(context), context)
     table.settle(table.cells("quantity"), table.cells("date", "shipped_since"))
-    table.note_unread_columns()
+    table.note_columns()
     shipments = []
     for row in table.rows:
         item, day = table.item(row), table.read(row, "date", table.day)
@@ -50,7 +64,9 @@ def read_shipped(grid: Grid, context: Context) -> list[Shipment]:
         shipments.append(table.build(Shipment, row, values))
     if since := table.one_value("shipped_since", table.day):
         context.stated["shipped_since"] = since
-    return [shipment for shipment in shipments if shipment]
+    read = [shipment for shipment in shipments if shipment]
+    table.note_total(((each.item, each.quantity) for each in read), "dated", (each.date for each in read))
+    return read
 
 
 def read_lots(grid: Grid, context: Context) -> list[StockLot]:
@@ -60,14 +76,14 @@ def read_lots(grid: Grid, context: Context) -> list[StockLot]:
         field
         for field in ("blocked", "in_inspection")
         if key(table.title("quantity")) not in _BESIDE_BLOCKED
-        and {key(as_text(cell)) for cell in table.cells(field)} <= _YES | _NO
+        and {key(as_text(cell)) for cell in table.cells(field)} <= {"", *TRUTH}
     ]
     held = [field for field in ("blocked", "in_inspection") if field not in flags and field in table.columns]
     for field in held:
         table.note(f"{table.title(field)!r} was read as blocked stock on top of {table.title('quantity')!r}")
     table.settle(table.cells("quantity", *held), table.cells("expires_on", "received_on", "available_on"))
-    table.note_unread_columns()
-    statuses = _LOT_STATUS | {key(word): status for word, status in context.mapping.lots.status.items()}
+    table.note_columns()
+    statuses = LOT_STATUS | {key(word): status for word, status in table.schema.mapping.status.items()}
 
     def read_status(cell: Cell) -> str:
         return table.keyword(cell, statuses, "; say which it means under [lots.status] in a mapping file")
@@ -75,7 +91,7 @@ def read_lots(grid: Grid, context: Context) -> list[StockLot]:
     lots = []
     for row in table.rows:
         item = table.item(row)
-        flagged = any(key(as_text(table.cell(row, field))) in _YES for field in flags)
+        flagged = any(TRUTH.get(key(as_text(table.cell(row, field)))) for field in flags)
         values = {
             "item": item,
             "lot": table.read(row, "lot", table.name),
@@ -90,55 +106,83 @@ def read_lots(grid: Grid, context: Context) -> list[StockLot]:
             lots.append(table.build(StockLot, row, values))
         if blocked:
             lots.append(table.build(StockLot, row, values | {"quantity": blocked, "status": "blocked"}))
-    return [lot for lot in lots if lot]
+    read = [lot for lot in lots if lot]
+    table.note_total(((lot.item, lot.quantity) for lot in read), "expiring", (lot.expires_on for lot in read))
+    if (
+        read
+        and not {"expires_on", "received_on"} & table.columns.keys()
+        and any(known.shelf_life for lot in read if (known := context.items.get(lot.item)))
+    ):
+        table.note("no column was taken for expires_on or received_on, though some of its items expire")
+    return read
 
 
 def read_receipts(grid: Grid, context: Context) -> list[Receipt]:
     table = Export(grid, receipts_schema(context), context)
+    dues = table.layout.read_from("due_on")
     table.settle(
         table.cells("quantity", "received", "open_quantity"),
-        table.cells("due_on", "expires_on", "available_on", "starts_on"),
+        table.cells(*dues, "expires_on", "available_on", "starts_on"),
     )
-    table.note_unread_columns()
-    statuses = dict.fromkeys(_NOT_COMING.split(), "closed")
-    statuses |= {key(word): status for word, status in context.mapping.receipts.status.items()}
-    receipts, closed = [], []
-    for row in _with_parent_cells(table):
-        if statuses.get(key(as_text(table.cell(row, "status")))) == "closed":
-            closed.append(row.number)
-            continue
+    table.note_columns()
+    table.fill_down("order", "status", "due_on")
+    statuses = _statuses(table)
+    table.keep(
+        lambda row: statuses.get(key(as_text(table.cell(row, "status")))) != "closed",
+        f"not an open order, by its {table.title('status')!r}",
+    )
+    for position in table.layout.read_from("closed"):
+        _keep_unmarked(table, position)
+    advice = "; say which it means under [receipts.status] in a mapping file"
+    receipts, complete = [], set()
+    for row in table.rows:
         item = table.item(row)
         column, quantity = _still_to_come(table, row, item)
         if quantity == 0:
+            complete.add(row.number)
             continue
+        table.read(row, "status", lambda cell: table.keyword(cell, statuses, advice))
+        due, due_on = _first_day(table, row, dues)
         values = {
             "order": table.read(row, "order", table.name),
             "item": item,
             "quantity": quantity,
-            "due_on": table.read(row, "due_on", table.day),
+            "due_on": due_on,
             "expires_on": table.read(row, "expires_on", table.moment),
             "recommendation": table.read(row, "recommendation", table.name),
             "available_on": table.read(row, "available_on", table.day),
             "starts_on": table.read(row, "starts_on", table.day),
         }
-        receipts.append(table.build(Receipt, row, values, quantity=column))
-    if closed:
-        table.note(f"left out {listed(closed)}: not an open order, by its {table.title('status')!r}")
-    return [receipt for receipt in receipts if receipt]
+        receipts.append(table.build(Receipt, row, values, quantity=column, due_on=due))
+    table.keep(lambda row: row.number not in complete, "nothing is still to come")
+    read = [receipt for receipt in receipts if receipt]
+    table.note_total(((each.item, each.quantity) for each in read), "due", (each.due_on for each in read))
+    if overdue := sum(each.due_on < (context.today or date.min) for each in read):
+        table.note(f"{overdue:,} of them {'is' if overdue == 1 else 'are'} overdue")
+    return read
 
 
-def _with_parent_cells(table: Export) -> list[Row]:
-    """ERPNext and Odoo write an order's own cells on its first line only."""
-    rows: list[Row] = []
-    inherited = [table.columns[field] for field in ("order", "status", "due_on") if field in table.columns]
-    for row in table.rows:
-        if rows and table.cell(row, "order") == "":
-            cells = [table.cell(row, position) for position in range(len(table.titles))]
-            for position in inherited:
-                cells[position] = cells[position] or table.cell(rows[-1], position)
-            row = Row(row.number, cells)
-        rows.append(row)
-    return rows
+def _statuses(table: Export) -> dict[str, str]:
+    # Odoo's `done` is a locked order, which may still come. The quantities tell, if they are there.
+    done = "open" if {"received", "open_quantity"} & table.columns.keys() else "closed"
+    own = {key(word): status for word, status in table.schema.mapping.status.items()}
+    return ORDER_STATUS | {"done": done} | own
+
+
+def _keep_unmarked(table: Export, position: int) -> None:
+    """SAP marks a deleted line L, a blocked one S, and a complete one X."""
+    table.keep(
+        lambda row: not TRUTH.get(mark := key(as_text(table.cell(row, position))), bool(mark.strip("0"))),
+        f"not an open order, by its {table.title(position)!r}",
+    )
+
+
+def _first_day(table: Export, row: Row, columns: list[int]) -> tuple[Column, date | None]:
+    """Until a supplier confirms a date, the requested one holds."""
+    for column in columns:
+        if (day := table.read(row, column, table.day)) or row.number in table.faulty_rows:
+            return column, day
+    return columns[0], None
 
 
 def _still_to_come(table: Export, row: Row, item: str | None) -> tuple[str, float | None]:

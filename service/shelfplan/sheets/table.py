@@ -1,86 +1,59 @@
-"""Reads a table's cells as names, numbers and dates. Each fault names its file, row and column."""
+"""A sheet's rows under its header. Each fault names its file, row and column."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
-from datetime import date, datetime, time
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
 from shelfplan.messages import InputError
 from shelfplan.messages.parsing import validate
-from shelfplan.planning.calendar import date_at_plant
-from shelfplan.sheets import dates
-from shelfplan.sheets.context import Context
-from shelfplan.sheets.conventions import Ambiguous, Convention
-from shelfplan.sheets.grid import BrokenCell, Cell, Grid, as_text, column_letter, key
-from shelfplan.sheets.layout import Schema, find_layout
+from shelfplan.sheets import units
+from shelfplan.sheets.cells import CellReader, Value
+from shelfplan.sheets.contents import is_number
+from shelfplan.sheets.context import CellFault, Context, listed
+from shelfplan.sheets.conventions import Ambiguous
+from shelfplan.sheets.grid import BrokenCell, Cell, Grid, Row, as_text, column_letter, key
+from shelfplan.sheets.layout import draft_of, find_layout, layout_faults
 from shelfplan.sheets.names import Names
-from shelfplan.sheets.numbers import read_number
+from shelfplan.sheets.schema import Schema, split_title
+from shelfplan.sheets.vocabulary import meanings
 
-Value = TypeVar("Value")
 Model = TypeVar("Model", bound=BaseModel)
 Column = str | int
 """A field, or a column's position."""
 
-_TOTAL = re.compile(r"(grand|sub|zwischen)?(totals?|sum|summe|gesamt|gesamtergebnis|totaal|totale)")
-_DECORATION = re.compile(r"# |```|[-=_*]{3,}$")
-_ROUNDED_CODE = re.compile(r"\d[.,]\d+E\+\d\d", re.IGNORECASE)
 _FAULT = re.compile(r"^(\w*)(?:\S*: (.*))?", re.DOTALL)
+_DECORATION = re.compile(r"# |```|[-=_*]{3,}$")
+_SCALE = re.compile(r"000|thousand|tausend|million|^(k|tsd|mio)\b", re.IGNORECASE)
+_NO_UNITS = {"", "number", "float", "decimal", "int", "integer", "required", "optional"}
+_END_OF_INSTRUCTIONS = "Start entering data below this line"
+_MOST_NAMED = 20
 
 
-class Row(NamedTuple):
-    number: int
-    """As a spreadsheet shows it."""
-    cells: list[Cell]
-
-
-class Table:
+class Table(CellReader):
     def __init__(self, grid: Grid, schema: Schema, context: Context) -> None:
-        self.grid, self.schema, self.context = grid, schema, context
-        layout = find_layout(grid, schema)
-        self.titles, self.columns = layout.titles, layout.columns
+        super().__init__(grid, schema, context)
+        self.layout = layout = find_layout(grid, schema)
+        context.drafts[schema.name] = draft_of(schema, layout)
+        if faults := layout_faults(grid, schema, layout):
+            # Without the plant's items a column of them cannot be told, which is no fault of this sheet.
+            raise InputError([] if context.plant_is_faulty and "item" in schema.missing(layout) else faults)
+        self.titles, self.columns = layout.titles, {field: own[0] for field, own in layout.claims.items()}
         self.header = Row(layout.row + 1, grid.rows[layout.row])
         self.faulty_rows: set[int] = set()
         self._ambiguous: set[str] = set()
+        self._width = max(position for position, title in enumerate(self.titles) if title) + 1
+        self._units = Row(0, [])
         self.rows = [
             Row(number, cells)
             for number, cells in enumerate(grid.rows[layout.row + 1 :], layout.row + 2)
-            if any(cell != "" for cell in cells) and cells != self.header.cells
+            if cells.count("") < len(cells) and cells != self.header.cells
         ]
-        self.settle()
-
-    def settle(self, numbers: Iterable[Cell] = (), days: Iterable[Cell] = ()) -> None:
-        """Learns the sheet's decimal mark and order of dates from the cells that will be read."""
-        own, options = self.schema.mapping, self.context.options
-        self._decimal = Convention(
-            "--decimal",
-            own.decimal or options.decimal,
-            (read_number(text).ways for text in set(numbers) if isinstance(text, str)),
-            None,
-        )
-        cells = set(days)
-        texts = [text for text in cells if isinstance(text, str) and not dates.is_no_date(text)]
-        unplain = {text: w for text in texts if (w := dates.read_when(text)) and "any" not in w.ways}
-        self._order = Convention(
-            "--date-order",
-            own.date_order or options.date_order,
-            (when.ways for when in unplain.values()),
-            # No country writes the month first with dots.
-            "dmy" if all("." in text[:3] and not when.short_year for text, when in unplain.items()) else None,
-        )
-        if (own.date_order or options.date_order) != "ymd":
-            self._rule_out_year_first([when.ways for when in unplain.values()])
-        if unplain and any(isinstance(cell, date) for cell in cells):
-            self.note("some dates are text and some are not; check that none had its day and month swapped")
-
-    def _rule_out_year_first(self, readings: list[dict[str, date]]) -> None:
-        """31/01/26 could be in 2031, but not if another order puts the sheet's dates nearer to today."""
-        today, shown = self.context.today, self._order.shown
-        if today and "ymd" in shown:
-            distance = {way: sum(abs(ways[way] - today).days for ways in readings) for way in shown}
-            if distance["ymd"] > min(distance.values()):
-                shown.remove("ymd")
+        self._found = len(self.rows)
+        self._set_aside_what_is_no_data()
+        for title, wanted in schema.mapping.only.items():
+            self.keep_only(title, wanted if isinstance(wanted, list) else [wanted])
 
     def position(self, column: Column) -> int | None:
         return column if isinstance(column, int) else self.columns.get(column)
@@ -96,9 +69,6 @@ class Table:
         position = self.position(column)
         return self.titles[position] if position is not None and position < len(self.titles) else ""
 
-    def note(self, note: str) -> None:
-        self.context.note(f"{self.grid.name}: {note}.")
-
     def fault(self, row: Row, column: Column | None, cause: str) -> None:
         position = None if column is None else self.position(column)
         where = f"{self.grid.name}, row {row.number}"
@@ -108,7 +78,8 @@ class Table:
         elif column is not None:
             where += f", {column}"
         self.faulty_rows.add(row.number)
-        self.context.faults.append(f"{where}: {cause}")
+        field = position if position in self.columns.values() else None
+        self.context.faults.append(CellFault(where, cause, row.number, (self.grid.name, field)))
 
     def read(self, row: Row, column: Column, parse: Callable[[Cell], Value]) -> Value | None:
         """None for an empty cell, and for one with a fault."""
@@ -144,119 +115,112 @@ class Table:
         try:
             built = validate(model, {field: value for field, value in values.items() if value is not None})
         except InputError as error:
+            was_faulty = row.number in self.faulty_rows
             for fault in error.faults:
                 # A rule on several fields has no path, and starts with the one at fault.
                 field, cause = _FAULT.findall(fault)[0]
-                column, cause = columns.get(field, field), cause or fault
+                column = columns.get(field, field)
                 if not cause.startswith("Field required"):
-                    self.fault(row, column, cause)
-                elif self.cell(row, column) == "" or row.number not in self.faulty_rows:
+                    if cause or not was_faulty:
+                        self.fault(row, column, cause or fault)
+                elif not was_faulty or (self.cell(row, column) == "" and self.position(column) is not None):
                     self.fault(row, column, "needs a value")
             return None
         return built
 
-    @staticmethod
-    def name(cell: Cell, names: Names | None = None) -> str:
-        text = as_text(cell)
-        matches = names.matches(text) if names else []
-        if len(matches) > 1:
-            raise ValueError(f"{text!r} could be {' or '.join(map(repr, matches))}; write it in full")
-        if not matches and _ROUNDED_CODE.fullmatch(text):
-            raise ValueError(f"a spreadsheet has rounded this code to {text}; export the column as text")
-        return matches[0] if matches else text
+    def unit_of(self, column: Column) -> str:
+        """What the row of units says of a column, or else its header."""
+        beneath = re.sub(r"(?i)^\W*(in )?|[\])]$", "", as_text(self.cell(self._units, column)))
+        if units.is_unit(beneath) or not (key(beneath) in _NO_UNITS or meanings(beneath) == {"quantity"}):
+            return beneath
+        in_title = split_title(self.title(column))[1].removeprefix("in ")
+        return in_title if units.is_unit(in_title) or _SCALE.search(in_title) else ""
 
-    def measure(self, cell: Cell) -> tuple[float, str]:
-        """A number, and the unit typed beside it."""
-        if isinstance(cell, int | float):
-            return cell, ""
-        text = as_text(cell)
-        ways, unit = read_number(text)
-        if not ways:
-            raise ValueError(f"{text!r:.60} is not a number")
-        try:
-            return self._decimal.choose(text, ways), unit
-        except Ambiguous:
-            # Where commas separate the cells, a point is a decimal point unless something says otherwise.
-            said = self.schema.mapping.decimal or self.context.options.decimal
-            if self.grid.separator == "," and "," not in text and self._decimal.shown and not said:
-                return ways["point"], unit
-            raise
-
-    def number(self, cell: Cell) -> float:
-        value, unit = self.measure(cell)
-        if unit:
-            raise ValueError(f"{cell!r:.60} is not a plain number")
-        return value
-
-    def share(self, cell: Cell, title: str) -> float:
-        value, unit = self.measure(cell)
-        return value / 100 if unit == "%" or ("%" in title and value > 1) else self.number(cell)
-
-    def when(self, cell: Cell, numbered: str = "month") -> tuple[date | None, str | None]:
-        """A day or a moment, and `week` or `month` if the cell names a whole one."""
-        text = as_text(cell)
-        if dates.is_no_date(text):
-            return None, None
-        if serial := dates.from_serial(text, self.grid.day_zero):
-            self.note("numbers such as 46027 in place of dates were read as a spreadsheet's count of days")
-            return serial, None
-        when = dates.read_when(text, numbered)
-        if when is None:
-            raise ValueError(f"{text!r:.60} is not a date such as 2026-01-31")
-        return dates.moment(self._order.choose(text, when.ways), when.clock), when.lasts
-
-    def moment(self, cell: Cell) -> date | None:
-        """A day, or a time stamp if it has an offset. A time without one is the plant's own."""
-        when, lasts = self.when(cell)
-        if lasts:
-            raise ValueError(f"{as_text(cell)!r} is a whole {lasts}; give the day")
-        return when.date() if isinstance(when, datetime) and when.tzinfo is None else when
-
-    def day(self, cell: Cell) -> date | None:
-        when = self.moment(cell)
-        return when and self.at_plant(when)
-
-    def at_plant(self, when: date) -> date:
-        # Exports write a plain date as midnight UTC, which must not slip into the day before.
-        if isinstance(when, datetime) and (when.tzinfo is None or when.time() == time() or when.year < 1900):
-            return when.date()
-        return date_at_plant(when, self.context.timezone)
-
-    def keyword(self, cell: Cell, meanings: Mapping[str, Value], advice: str = "") -> Value:
-        """`meanings` is by `key`."""
-        if key(as_text(cell)) not in meanings:
-            allowed = ", ".join(dict.fromkeys(map(str, meanings.values())))
-            raise ValueError(f"{as_text(cell)!r:.60} is not one of {allowed}{advice}")
-        return meanings[key(as_text(cell))]
-
-    def keep(self, wanted: Callable[[Row], bool], why_not: str = "a total, a remark or units") -> None:
+    def keep(self, wanted: Callable[[Row], bool], why_not: str) -> None:
         kept = [row for row in self.rows if wanted(row)]
-        if left_out := sorted({row.number for row in self.rows} - {row.number for row in kept}):
+        if len(kept) < len(self.rows):
+            left_out = sorted({row.number for row in self.rows} - {row.number for row in kept})
             self.note(f"left out {listed(left_out)}: {why_not}")
         self.rows = kept
 
-    def is_aside(self, row: Row, name_column: Column) -> bool:
-        """A total, a comment, a rule, or units beneath the header."""
-        name = as_text(self.cell(row, name_column))
-        texts = [as_text(cell) for cell in row.cells if cell != ""]
-        if any(_TOTAL.fullmatch(key(label)) for label in (name, texts[0])) or _DECORATION.match(texts[0]):
-            return True
-        return row is self.rows[0] and not key(name) and not any(re.match(r"\W*\d", text) for text in texts)
+    def keep_only(self, title: str, wanted: list[str | int]) -> None:
+        position = next((p for p, own in enumerate(self.titles) if key(own) == key(title)), None)
+        if position is None:
+            raise InputError(
+                f"{self.grid.name}: no column {title!r}, which the mapping file has under `only`"
+            )
+        values = Names(map(str, wanted))
+        self.keep(lambda row: bool(values.matches(as_text(self.cell(row, position)))), f"another {title}")
 
-    def refuse_cells_without_header(self) -> None:
-        """In text, they are the sign of a separator inside a value, which shifts the cells after it."""
-        width = max(position for position, title in enumerate(self.titles) if title) + 1
-        for row in self.rows if self.grid.separator else ():
-            beyond = [position for position in range(width, len(row.cells)) if row.cells[position] != ""]
-            if beyond:
-                self.fault(
-                    row,
-                    beyond[0],
-                    f"{as_text(row.cells[beyond[0]])!r:.60} has no header above it; "
-                    f"a value with {self.grid.separator!r} in it needs quotes",
-                )
+    def fill_down(self, parent: str, *others: str) -> None:
+        """ERPNext and Odoo write a record's own cells on its first line only."""
+        inherited = [position for field in (parent, *others) for position in self.layout.read_from(field)]
+        for index in range(1, len(self.rows)):
+            above, row = self.rows[index - 1 : index + 1]
+            if self.cell(row, parent) == "":
+                cells = [self.cell(row, position) for position in range(len(self.titles))]
+                for position in inherited:
+                    cells[position] = cells[position] or self.cell(above, position)
+                self.rows[index] = Row(row.number, cells)
 
+    def is_remark(self, row: Row) -> bool:
+        """A comment, a rule, or something beside the table."""
+        texts = (as_text(cell) for cell in row.cells if cell != "")
+        if all(self.cell(row, position) == "" for position in self.columns.values()):
+            is_wide = self.schema.name == "forecast" and "quantity" not in self.columns
+            return not (is_wide and any(map(is_number, texts)))
+        return bool(_DECORATION.match(next(texts)))
 
-def listed(numbers: list[int]) -> str:
-    more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
-    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
+    def note_columns(self, also_read: Collection[int] = ()) -> None:
+        """Says what was taken for what, where a header is not the field's own name, and what was not read."""
+        layout = self.layout
+        read = {position: field for field in layout.claims for position in layout.read_from(field)}
+        taken = [
+            f"{self.titles[position]!r:.40} for {field}"
+            + " (by what it holds)" * (field in layout.by_content)
+            for position, field in sorted(read.items())
+            if self.titles[position] and key(split_title(self.titles[position])[0]) != key(field)
+        ]
+        if taken:
+            self.note(f"took {', '.join(taken)}")
+        unread = [t for p, t in enumerate(self.titles) if t and p not in read and p not in also_read]
+        nearest = {title: self.schema.nearest(title, cutoff=0.8) for title in unread[:_MOST_NAMED]}
+        named = [
+            f"{t!r:.40}" + f" (is it {f}?)" * bool(f and f not in self.columns) for t, f in nearest.items()
+        ]
+        if unread:
+            more = f" and {len(unread) - _MOST_NAMED:,} more" * (len(unread) > _MOST_NAMED)
+            self.note(f"columns not read: {', '.join(named)}{more}")
+
+    def note_rows(self, details: str = "") -> None:
+        if not self.faulty_rows:
+            used, left_out = len(self.rows), self._found - len(self.rows)
+            self.note(f"{used:,} row{'s' * (used != 1)} used, {left_out:,} left out{details}")
+
+    def _set_aside_what_is_no_data(self) -> None:
+        ends = [row.number for row in self.rows[:_MOST_NAMED] if row.cells[0] == _END_OF_INSTRUCTIONS]
+        self.keep(lambda row: row.number > max(ends, default=0), "a template's instructions")
+        if self.rows and self._holds_units(self.rows[0]):
+            self._units = self.rows[0]
+            self.keep(lambda row: row is not self._units, "it gives the columns' units")
+        self.keep(lambda row: not self.is_remark(row), "a remark")
+        if self.grid.separator:
+            self.rows = [row for row in self.rows if not self._is_shifted(row)]
+
+    def _holds_units(self, row: Row) -> bool:
+        name = as_text(self.cell(row, "item" if "item" in self.columns else self.schema.required[0]))
+        is_unnamed = not key(name) or (
+            re.fullmatch(r"[\[(].*[\])]", name) and not self.context.names.matches(name)
+        )
+        return bool(is_unnamed) and not any(re.match(r"\W*\d", as_text(cell)) for cell in row.cells)
+
+    def _is_shifted(self, row: Row) -> bool:
+        """A cell just past the header is the sign of a separator inside a value."""
+        beyond = as_text(self.cell(row, self._width))
+        if not beyond or (len(row.cells) <= len(self.titles) and not is_number(beyond)):
+            return False
+        cause = (
+            f"{beyond!r:.60} has no header above it; a value with {self.grid.separator!r} in it needs quotes"
+        )
+        self.fault(row, self._width, cause)
+        return True

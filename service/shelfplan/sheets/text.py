@@ -2,15 +2,14 @@
 
 import codecs
 import csv
-import io
 import re
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from itertools import islice
 
 from shelfplan.messages import InputError
-from shelfplan.sheets.grid import Grid, as_text, clean
+from shelfplan.sheets.grid import Cell, Grid, as_text, clean, limited
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,7 +24,10 @@ _CODE_PAGES = (
 )
 _SEPARATORS = ",;\t|"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_NOT_ASCII = re.compile(rb"(?<![^\r\n])[^\r\n\x80-\xff]*+[\x80-\xff][^\r\n]*")
 _ROWS_TO_JUDGE_BY = 60
+_LINES_TO_DECODE = 5000
 
 
 def decode(
@@ -46,33 +48,34 @@ def decode(
         folded = text.casefold()
         return sum(word in folded for word in telling)
 
+    sample = b"\n".join(line[0] for line in islice(_NOT_ASCII.finditer(raw), _LINES_TO_DECODE))
     readings = {}
     for codec in _CODE_PAGES:
         with suppress(UnicodeDecodeError):
-            readings[codec] = raw.decode(codec)
+            readings[codec] = sample.decode(codec)
     best = max(readings, key=lambda codec: names_in(readings[codec]))
-    as_utf8 = raw.decode(errors="replace")
+    as_utf8 = sample.decode(errors="replace")
     mostly_utf8 = len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) >= as_utf8.count("\ufffd")
     if names_in(readings[best]) > names_in(as_utf8):
-        return readings[best]
+        return _decode_as(name, raw, best)
     if mostly_utf8 or names_in(as_utf8):
         return _decode_as(name, raw, "utf-8")
     if "cp1252" in readings and not re.search(rb"[\x80-\xff]{3}", raw):
         note(f"{name} is not Unicode, and was read as cp1252 (Western). If it is not, pass --encoding.")
-        return readings["cp1252"]
+        return _decode_as(name, raw, "cp1252")
     raise InputError(
         f"{name}: the text is not Unicode, and does not show its code page. "
-        f"Pass --encoding (perhaps {_likely_encoding(raw)}), or save it as UTF-8"
+        f"Pass --encoding (perhaps {_likely_encoding(sample)}), or save it as UTF-8"
     )
 
 
-def read_text(name: str, text: str, is_header: Callable[[str], bool]) -> Grid:
+def read_text(name: str, text: str, is_header: Callable[[str], bool], most_rows: int) -> Grid:
     """The separator is the one that brings out the most headers."""
 
     def merit(separator: str) -> tuple[int, int]:
         rows: list[list[str]] = [[]]
         with suppress(csv.Error):
-            lines = io.StringIO(text[:500_000], newline="")
+            lines = _lines(text[:500_000])
             rows += islice(csv.reader(lines, delimiter=separator, skipinitialspace=True), _ROWS_TO_JUDGE_BY)
         split = [row for row in rows if len(row) > 1] or [[]]
         return max(sum(is_header(as_text(clean(cell))) for cell in row) for row in split), len(split)
@@ -81,23 +84,31 @@ def read_text(name: str, text: str, is_header: Callable[[str], bool]) -> Grid:
     separator = declared[1] if declared else max(_SEPARATORS, key=merit)
     text = text[declared.end() :] if declared else text
     try:
-        rows = _split(name, text, separator)
-    except InputError:
-        rows = _split(name, re.sub(rf'" +(?=[{re.escape(separator)}\r\n]|\Z)', '"', text), separator)
-    return Grid(name, [[clean(cell) for cell in row] for row in rows], separator)
+        rows = limited(name, _split(name, text, separator), most_rows)
+    except _Unclosed:
+        text = re.sub(rf'" +(?=[{re.escape(separator)}\r\n]|\Z)', '"', text)
+        rows = limited(name, _split(name, text, separator), most_rows)
+    return Grid(name, rows, separator)
 
 
-def _split(name: str, text: str, separator: str) -> list[list[str]]:
-    rows: list[list[str]] = []
+class _Unclosed(InputError):
+    pass
+
+
+def _lines(text: str) -> Iterator[str]:
+    # `io.StringIO` would copy the text, at four bytes a character.
+    return (line[0] for line in _LINE.finditer(text))
+
+
+def _split(name: str, text: str, separator: str) -> Iterator[list[Cell]]:
+    done = 0
     try:
         # Strict, since a quote that never closes would swallow the rows after it.
-        lines = io.StringIO(text, newline="")
-        rows.extend(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+        for row in csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, strict=True):
+            yield list(map(clean, row))
+            done += 1
     except (csv.Error, ValueError) as error:
-        raise InputError(
-            f"{name}, row {len(rows) + 1}: a quoted cell does not end properly ({error})"
-        ) from None
-    return rows
+        raise _Unclosed(f"{name}, row {done + 1}: a quoted cell does not end properly ({error})") from None
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:
