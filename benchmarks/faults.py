@@ -12,7 +12,7 @@ from collections import Counter
 from pathlib import Path
 
 from shelfplan.streaming.settings import Settings
-from tests.service.faults import FAULTS, Trial
+from tests.service.faults import CLUSTER_FAULTS, FAULTS, Trial
 from tests.service.processes import wait_for
 
 TAKEOVER_SECONDS = 15
@@ -24,22 +24,25 @@ def main() -> int:
     parser.add_argument("--messages", type=int, default=10_000, help="at least this many")
     parser.add_argument("--lease", type=float, default=Settings.model_fields["lease_seconds"].default)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--rate", type=float, default=20, help="messages a second")
+    parser.add_argument("--cluster", action="store_true", help="on a Redis Cluster of four nodes")
     given = parser.parse_args()
 
     chance, started = random.Random(given.seed), time.monotonic()
-    faults = (list(FAULTS) * given.faults)[: given.faults]
+    faults = (list(CLUSTER_FAULTS if given.cluster else FAULTS) * given.faults)[: given.faults]
     chance.shuffle(faults)
     with (
         tempfile.TemporaryDirectory() as folder,
-        Trial(Path(folder), given.seed, given.lease, per_second=20) as trial,
+        Trial(Path(folder), given.seed, given.lease, given.rate, on_cluster=given.cluster) as trial,
     ):
         for number, fault in enumerate(faults, 1):
             print(f"{number}/{len(faults)} {fault}", file=sys.stderr, flush=True)
             trial.strike(fault, aimed=chance.random() < 0.5)
         wait_for(lambda: len(trial.traffic.sent) >= given.messages, "the messages", seconds=given.messages)
         broken = trial.finish()
-        outputs = ("plans", "recommendations", "rejected")
+        outputs = ("plans", "recommendations", "actions", "rejected")
         published = {name: trial.streams.redis.xlen(trial.streams.key(name)) for name in outputs}
+        holds = sum(action["plan_id"] is None for action in trial.streams.read("actions"))
 
     longest = max(trial.takeover_seconds, default=0)
     if longest > TAKEOVER_SECONDS:
@@ -47,6 +50,7 @@ def main() -> int:
     print(f"Seed {given.seed}, {time.monotonic() - started:.0f} s, {len(trial.traffic.sent):,} messages")
     print("Faults:", ", ".join(f"{count} {fault}" for fault, count in sorted(Counter(faults).items())))
     print("Published:", ", ".join(f"{count:,} {name}" for name, count in published.items()))
+    print(f"Times that input was put on hold: {holds:,}")
     print(f"Leases ended by a fault: {len(trial.takeover_seconds)}, the slowest after {longest:.1f} s")
     print(f"Broken promises: {len(broken)}", *broken[:50], sep="\n  ")
     return 1 if broken else 0

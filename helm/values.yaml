@@ -20,7 +20,7 @@ settings:
   solver: auto
   time_limit: 10
   gap: 0.001
-  # Seven streams of this size must fit in Redis.
+  # Eight streams of this size must fit in Redis.
   stream_megabytes: 32
 
 # What is left out here follows the settings:

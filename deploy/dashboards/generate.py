@@ -96,11 +96,13 @@ def solver_rows():
         ),
         graph(
             "Plans by solver and status",
-            "Feasible: not proven within the asked gap. Fallback: Gurobi could not take the model.",
+            "Feasible: not proven within the asked gap. Fallback: Gurobi could not take the model. "
+            "Starved: too little processor time.",
             "opm",
             {
                 "{{solver}}, {{status}}": per_minute("plans", "solver, status"),
                 "licence fallbacks": per_minute("licence_fallbacks"),
+                "starved": per_minute("starved_solves"),
             },
         ),
         graph(
@@ -197,6 +199,10 @@ def outcome_rows():
         sites_with("Sites failing", "Their last solve failed, so their plan is out of date.", "failures"),
         sites_with("Sites with a stale snapshot", "Their plans take a past day for today.", "snapshot_stale"),
         sites_with("Sites that lack input", "They have no plant, forecast or snapshot.", "missing_inputs"),
+        sites_with("Sites with input in doubt", "`shelfplan status` says why.", "inputs_in_doubt"),
+        sites_with("Sites on hold", "They get no new plan until the doubt is lifted.", "on_hold"),
+        sites_with("Sites with rejected input", "They are planned from earlier input.", "rejected_inputs"),
+        sites_with("Sites with a warning", "Of stale or short input, or of a starved solve.", "warning"),
         site_table(
             "Last plan",
             "Money is in each site's own currency, over its whole horizon, so it is never added up.",

@@ -56,6 +56,26 @@ groups:
             Check the export that sends its snapshots, and `shelfplan rejected`. If snapshots come less often
             by design, raise SHELFPLAN_STALE_HOURS.
 
+      - alert: ShelfplanInputInDoubt
+        expr: max by (namespace, job, site) (max_over_time(shelfplan_site_inputs_in_doubt{job="shelfplan"}[2m])) > 0
+        for: 3m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }} has input in doubt, so its plan is marked for review or on hold."
+          description: >-
+            Run `shelfplan status` to see why. If the input is right, run `shelfplan release`. If not, have a
+            right one sent, or run `shelfplan withdraw`.
+
+      - alert: ShelfplanPlanWarning
+        expr: max by (namespace, job, site, code) (max_over_time(shelfplan_site_warning{job="shelfplan"}[2m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The plan for {{ $labels.site }} has the warning {{ $labels.code }}.
+          description: >-
+            Run `shelfplan status` for its text. For solve_starved, give the replicas the cores that their
+            settings ask for. For the others, tell the sender of the input.
+
       - alert: ShelfplanLagGrowing
         expr: |
           (

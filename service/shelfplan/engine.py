@@ -7,13 +7,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from shelfplan.advice.actions import after_plan
 from shelfplan.advice.ledger import Ledger
 from shelfplan.advice.memory import recall
 from shelfplan.advice.publishing import Heading, publish
 from shelfplan.messages import Acknowledgement, Forecast, Inventory, Plan, Plant, Recommendation, SolveOptions
+from shelfplan.messages.actions import Action
 from shelfplan.messages.outputs import (
     InputKind,
     Inputs,
+    PlanWarning,
 )
 from shelfplan.planning.build import build_problem
 from shelfplan.planning.problem import Problem
@@ -34,6 +37,8 @@ class PlanRequest:
     """`PlanResult.memory` of the site's last published plan."""
     sequence: int = 1
     trigger: tuple[InputKind, ...] = ()
+    doubts: tuple[PlanWarning, ...] = ()
+    """`suspect_input` warnings. With any, orders and disposals are marked `review`."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,9 @@ class PlanResult:
     """Recommendation ids whose answers no later plan needs."""
     problem: Problem
     replay: Replay
+    actions: list[Action]
+    """The entries for the actions stream."""
+    open_actions: list[Action]
 
 
 def make_plan(
@@ -62,11 +70,16 @@ def make_plan(
     problem = ledger.without_scrapped(build_problem(plant, forecast, inventory, ledger.commitments()))
     outcome = solve(problem, options, stop, on_progress, started=started)
     inputs = Inputs(plant=plant.version, forecast=forecast.issued_at, inventory=inventory.as_of)
-    heading = Heading(request.sequence, inputs, request.trigger, outcome.solve, outcome.warnings)
+    heading = Heading(
+        request.sequence, inputs, request.trigger, outcome.solve, [*request.doubts, *outcome.warnings]
+    )
     with _collector_paused():
         plan, recommendations, memory = publish(problem, outcome.replay, ledger, heading)
+        actions, memory = after_plan(plan, recommendations, memory, ledger.memory, plant.period)
         stored = memory.model_dump_json()
-    return PlanResult(plan, recommendations, stored, ledger.spent(), problem, outcome.replay)
+    return PlanResult(
+        plan, recommendations, stored, ledger.spent(), problem, outcome.replay, actions, memory.actions
+    )
 
 
 @contextmanager

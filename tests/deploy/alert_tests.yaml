@@ -268,3 +268,34 @@ tests:
               description: >-
                 Set appendonly yes, appendfsync always and maxmemory-policy noeviction. The service's log
                 names the one that is wrong. If Redis is durable by other means, set SHELFPLAN_REDIS_DURABLE=true.
+
+  - name: "Doubt and warnings: those that the next input clears raise nothing"
+    interval: 1m
+    input_series:
+      - series: shelfplan_site_inputs_in_doubt{job="shelfplan", instance="a", site="mill"}
+        values: 0 1 0x10 1x10
+      - series: shelfplan_site_warning{job="shelfplan", instance="a", site="mill", code="stale_inputs"}
+        values: 1x5 0x5 1x20
+      - series: shelfplan_site_warning{job="shelfplan", instance="a", site="mill", code="solve_starved"}
+        values: 0x32
+    alert_rule_test:
+      - {alertname: ShelfplanInputInDoubt, eval_time: 5m, exp_alerts: []}
+      - alertname: ShelfplanInputInDoubt
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: shelfplan, site: mill}
+            exp_annotations:
+              summary: mill has input in doubt, so its plan is marked for review or on hold.
+              description: >-
+                Run `shelfplan status` to see why. If the input is right, run `shelfplan release`. If not,
+                have a right one sent, or run `shelfplan withdraw`.
+      - {alertname: ShelfplanPlanWarning, eval_time: 20m, exp_alerts: []}
+      - alertname: ShelfplanPlanWarning
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: shelfplan, site: mill, code: stale_inputs}
+            exp_annotations:
+              summary: The plan for mill has the warning stale_inputs.
+              description: >-
+                Run `shelfplan status` for its text. For solve_starved, give the replicas the cores that
+                their settings ask for. For the others, tell the sender of the input.

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from shelfplan.streaming.connection import connect
 from shelfplan.streaming.intake.entries import Entry, read_entry
 from shelfplan.streaming.settings import Settings
-from shelfplan.streaming.state.jobs import Job, Planned
+from shelfplan.streaming.state.jobs import Job, Judged, Planned
 from shelfplan.streaming.state.sites import read_sites
 from shelfplan.streaming.state.store import Store
 from shelfplan.streaming.workers.worker import answer
@@ -46,14 +46,15 @@ class Bench:
 
     def solve(self, job):
         planned = answer(job, self.store.settings.solve_options(), threading.Event())
-        assert isinstance(planned, Planned), planned
+        assert isinstance(planned, Judged), planned
         return planned
 
     async def plan(self):
+        """None if the input is put on hold."""
         job = await self.claim()
         planned = self.solve(job)
         assert await self.store.publish(job, planned) is not None
-        return json.loads(planned.plan)
+        return json.loads(planned.plan) if isinstance(planned, Planned) else None
 
     def due_in(self, site="mill"):
         seconds, microseconds = self.streams.redis.time()

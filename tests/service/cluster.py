@@ -17,17 +17,17 @@ _OPTIONS = (
 
 
 class Cluster:
-    def __init__(self, folder, replicated=True):
+    def __init__(self, folder, fails_over_unasked=True):
         self._stack = ExitStack()
         self._folder = folder
-        self._count = 4 if replicated else 3
+        self._options = (*_OPTIONS, "--cluster-replica-no-failover", "no" if fails_over_unasked else "yes")
 
     def __enter__(self):
         with self._stack as stack:
             self.nodes, self._clients, buses = [], {}, []
-            for number in range(self._count):
+            for number in range(4):
                 buses.append(free_port())
-                node = Server(self._folder / f"node-{number}", *_OPTIONS, "--cluster-port", buses[-1])
+                node = Server(self._folder / f"node-{number}", *self._options, "--cluster-port", buses[-1])
                 self.nodes.append(stack.enter_context(node))
                 self._clients[node] = stack.enter_context(redis.Redis(port=node.port, retry=None))
             self._form(buses)
@@ -43,7 +43,7 @@ class Cluster:
     def _form(self, buses):
         self.slot = self.ask(self.nodes[0], "KEYSLOT", PREFIX)
         # The owner has the prefix's slot and no other. The first node only sends clients on.
-        self.entrance, _, self.owner, *standbys = self.nodes
+        self.entrance, _, self.owner, self.standby = self.nodes
         shares = [(0, self.slot - 1), (self.slot + 1, _SLOTS - 1), (self.slot, self.slot)]
         for epoch, (node, share) in enumerate(zip(self.nodes, shares, strict=False), 1):
             self.ask(node, "ADDSLOTSRANGE", *share)
@@ -52,9 +52,8 @@ class Cluster:
             for other, bus in zip(self.nodes[:place], buses, strict=False):
                 self.ask(node, "MEET", "127.0.0.1", other.port, bus)
         wait_for(lambda: all(len(self.ask(node, "SLOTS")) == 3 for node in self.nodes), "the cluster to form")
-        for self.standby in standbys:
-            self.ask(self.standby, "REPLICATE", self.ask(self.owner, "MYID"))
-            self.await_standby()
+        self.ask(self.standby, "REPLICATE", self.ask(self.owner, "MYID"))
+        self.await_standby()
         wait_for(lambda: all(b"state:ok" in self.ask(node, "INFO") for node in self.nodes), "a sound cluster")
 
     def await_standby(self):

@@ -8,16 +8,20 @@ import time
 from contextlib import ExitStack, contextmanager, suppress
 
 from tests.service.cable import Cable
+from tests.service.cluster import PREFIX, Cluster
 from tests.service.processes import SHELFPLAN, Server, Service, wait_for
-from tests.service.promises import ANSWERED_DAY, broken_promises
+from tests.service.promises import ANSWERED_DAY, WILD, broken_promises
 from tests.service.streams import INPUTS, Streams, acknowledgement, forecast, inventory, plant
 
 SITES = [f"site-{number}" for number in range(20)]
 FAULTS = ("kill", "freeze", "kill_server", "cut", "delete_group")
+# A cut cable would only send a replica round by another node.
+CLUSTER_FAULTS = ("kill", "freeze", "kill_server", "failover", "delete_group")
+HOLDING_SITES = SITES[::2]
 
 
 class Traffic(threading.Thread):
-    """Forecasts, updates, snapshots, plants, answers and junk; some late, some tied and some repeated."""
+    """Forecasts, updates, snapshots, plants, answers and junk; some late, tied, repeated or implausible."""
 
     def __init__(self, streams, seed, per_second):
         super().__init__(daemon=True)
@@ -41,23 +45,29 @@ class Traffic(threading.Thread):
         self.sent.append((stream, wait_for(lambda: self._streams.add(stream, message), "the server")))
 
     def _plant(self, site, version):
-        return plant(site, version, policy={"change_threshold": 0, "ending_stock": "ignore"})
+        policy = {"change_threshold": 0, "ending_stock": "ignore"}
+        return plant(
+            site, version, policy=policy | {"suspect_input": "hold" if site in HOLDING_SITES else "flag"}
+        )
 
-    def _forecast(self, site, second):
-        demand = {day: self._random.randint(1, 99) for day in (6, 7)}
+    def _forecast(self, site, second, factor=1):
+        demand = {day: factor * self._random.randint(30, 99) for day in (6, 7)}
         return forecast(site, second, demand | {ANSWERED_DAY: 5})
 
     def _next(self):
         chance, site = self._random, self._random.choice(SITES)
         stamp = max(0, len(self._history) // 20 - chance.choice((0, 0, 0, 1, 5)))
         kind = chance.choices(
-            ("whole", "update", "stock", "plant", "answer", "repeat", "junk"), (6, 6, 3, 1, 1, 2, 2)
+            ("whole", "update", "stock", "plant", "answer", "repeat", "junk", "wild"),
+            (6, 6, 3, 1, 1, 2, 2, 1),
         )[0]
         if kind == "whole":
             return "forecasts", self._forecast(site, stamp)
+        if kind == "wild" and self._plan(site):
+            return "forecasts", self._forecast(site, stamp, WILD)
         if kind == "update":
             return "forecasts", forecast(
-                site, stamp, {chance.choice((6, 7)): chance.randint(1, 99)}, mode="update"
+                site, stamp, {chance.choice((6, 7)): chance.randint(30, 99)}, mode="update"
             )
         if kind == "stock":
             return "inventory", inventory(site, stamp)
@@ -69,28 +79,36 @@ class Traffic(threading.Thread):
             return chance.choice(INPUTS), b"junk" + chance.randbytes(8)
         return chance.choice(self._history)
 
+    def _plan(self, site):
+        return wait_for(lambda: [self._streams.current(site)], "the server")[0]
+
     def _open_order(self, site):
-        (plan,) = wait_for(lambda: [self._streams.current(site)], "the server")
+        plan = self._plan(site)
         days = {int(order["due_on"][-2:]): order["id"] for order in plan["orders"]} if plan else {}
         return days.get(ANSWERED_DAY)
 
 
 class Trial:
-    def __init__(self, folder, seed, lease_seconds=2, per_second=30, command=SHELFPLAN):
+    def __init__(self, folder, seed, lease_seconds=2, per_second=30, command=SHELFPLAN, on_cluster=False):
         self._folder = folder
         self._command = command
         self._lease_seconds = lease_seconds
         self._random = random.Random(seed)
         self._stack = ExitStack()
-        self.server = Server(folder / "server")
-        self.streams = Streams(self.server.url)
-        self.traffic = Traffic(self.streams, seed, per_second)
+        self._cluster = Cluster(folder, fails_over_unasked=False) if on_cluster else None
+        self._seed, self._per_second = seed, per_second
         self.takeover_seconds = []
 
     def __enter__(self):
         with self._stack as stack:
-            stack.enter_context(self.server)
-            stack.enter_context(self.streams)
+            if self._cluster:
+                self.server = stack.enter_context(self._cluster).owner
+            else:
+                self.server = stack.enter_context(Server(self._folder / "server"))
+            self.streams = stack.enter_context(
+                Streams(self.server.url, PREFIX if self._cluster else "shelfplan")
+            )
+            self.traffic = Traffic(self.streams, self._seed, self._per_second)
             self._cables = [Cable(self.server.port) for _ in range(3)]
             for cable in self._cables:
                 stack.callback(cable.close)
@@ -113,6 +131,7 @@ class Trial:
             self._folder,
             command=self._command,
             redis_url=cable.url,
+            prefix=self.streams.prefix,
             lease_seconds=self._lease_seconds,
             settle_seconds=0.2,
             stream_entries=10**7,
@@ -200,6 +219,16 @@ class Trial:
         self._await_takeover(self.replicas[number])
         self._await_plans()
         cable.mend()
+
+    def _failover(self, number, aimed):
+        """A planned one, which loses no write."""
+        cluster = self._cluster
+        cluster.await_standby()
+        with self._mid_solve(self.replicas[number], aimed):
+            cluster.ask(cluster.standby, "FAILOVER")
+            cluster.await_failover()
+        self.server, self.streams.redis = cluster.owner, cluster.streams().redis
+        self._await_plans()
 
     def _delete_group(self, *_):
         self.streams.redis.xgroup_destroy(self.streams.key(self._random.choice(INPUTS)), "shelfplan")

@@ -15,6 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import redis
+from redis.exceptions import ClusterDownError, MovedError
 
 SHELFPLAN = (sys.executable, "-c", "from shelfplan.cli import main; main()")
 
@@ -26,7 +27,7 @@ def wait_for(find, what="the condition", seconds=120):
         try:
             if found := find():
                 return found
-        except (redis.ConnectionError, redis.TimeoutError):
+        except (redis.ConnectionError, redis.TimeoutError, ClusterDownError, MovedError):
             pass
         time.sleep(0.02)
     raise AssertionError(f"waited {seconds} s in vain for {what}")

@@ -8,6 +8,8 @@ from itertools import groupby, pairwise
 from tests.service.streams import INPUTS, ordered
 
 ANSWERED_DAY = 8
+WILD = 1000
+"""A day's demand of this much is implausible."""
 _STAMPS = {"plants": "version", "forecasts": "issued_at", "inventory": "as_of"}
 
 
@@ -18,11 +20,27 @@ def broken_promises(streams):
     by_site = defaultdict(list)
     for plan in plans:
         by_site[plan["site"]].append(plan)
+    actions = defaultdict(list)
+    for action in streams.read("actions"):
+        actions[action["site"]].append(action)
+    stored = {
+        site: json.loads(streams.redis.hget(streams.key("open_actions"), site) or "[]") for site in sound
+    }
     return [
         *_rejections(streams.read("rejected"), junk),
         *_feed(plans, streams.read("recommendations")),
         *(f"{site}: {fault}" for site in sound for fault in _order(by_site[site])),
-        *(f"{site}: {fault}" for site in sound for fault in _last_plan(by_site[site], sound[site])),
+        *(
+            f"{site}: {fault}"
+            for site in sound
+            for fault in _last_plan(by_site[site], sound[site], stored[site])
+        ),
+        *(f"{site}: {fault}" for site in sound for fault in _doubt(by_site[site], _holds(sound[site]))),
+        *(
+            f"{site}: {fault}"
+            for site in sound
+            for fault in _actions(by_site[site], actions[site], stored[site])
+        ),
     ]
 
 
@@ -58,17 +76,58 @@ def _order(plans):
                 yield f"plan {later['sequence']} follows one made from a newer {kind}"
 
 
-def _last_plan(plans, sent):
+def _holds(sent):
+    return any(plant.get("policy", {}).get("suspect_input") == "hold" for plant in sent["plants"])
+
+
+def _doubt(plans, holds):
+    for plan in plans:
+        is_wild = max(ordered(plan).values(), default=0) >= WILD
+        is_doubted = any(warning["code"] == "suspect_input" for warning in plan["warnings"])
+        if is_wild and holds:
+            yield f"plan {plan['sequence']} is made from input that should be on hold"
+        if is_doubted != is_wild or any(order["review"] != is_wild for order in plan["orders"]):
+            yield f"plan {plan['sequence']} is wrongly marked, or wrongly not"
+
+
+def _actions(plans, entries, stored):
+    """After each plan's entries, just its orders for today are open; in the end, just the stored ones."""
+    held, waiting = {}, entries[::-1]
+    for plan in plans:
+        while waiting and waiting[-1]["sequence"] <= plan["sequence"]:
+            entry = waiting.pop()
+            if entry["plan_id"] not in (plan["plan_id"], None):
+                yield f"action {entry['id']} is not with its plan"
+            if (entry["action"] == "new") == (entry["id"] in held):
+                yield f"{entry['action']} of action {entry['id']} is doubled or has no start"
+            held.pop(entry["id"], None)
+            if entry["action"] != "closed":
+                held[entry["id"]] = entry
+        due = {
+            order["id"]: order["quantity"] for order in plan["orders"] if order["order_on"] <= plan["today"]
+        }
+        if due != {id: entry["quantity"] for id, entry in held.items() if entry["kind"] == "order"}:
+            yield f"the actions of plan {plan['sequence']} are not its orders for today"
+    if waiting or held != {action["id"]: action for action in stored}:
+        yield "the actions do not fold into the open ones"
+
+
+def _last_plan(plans, sent, open_actions):
     if not plans:
         yield "has no plan"
         return
-    for kind, (stream, field) in zip(("plant", "forecast", "inventory"), _STAMPS.items(), strict=True):
-        if _newness(plans[-1]["inputs"][kind]) != max(_newness(message[field]) for message in sent[stream]):
-            yield f"the newest {kind} is in no plan"
     demand = {}
     for forecast in sorted(sent["forecasts"], key=lambda message: _newness(message["issued_at"])):
         lines = {int(line["date"][-2:]): line["quantity"] for line in forecast["lines"]}
         demand = demand | lines if forecast.get("mode") == "update" else lines
+    is_wild = max(demand.values()) >= WILD
+    if is_wild != any(action.get("code") == "suspect_input" for action in open_actions):
+        yield "the doubt about its forecast is wrongly told, or wrongly not"
+    if is_wild and _holds(sent):
+        return
+    for kind, (stream, field) in zip(("plant", "forecast", "inventory"), _STAMPS.items(), strict=True):
+        if _newness(plans[-1]["inputs"][kind]) != max(_newness(message[field]) for message in sent[stream]):
+            yield f"the newest {kind} is in no plan"
     if sent["acknowledgements"]:
         del demand[ANSWERED_DAY]
     if ordered(plans[-1]) != demand:

@@ -16,6 +16,7 @@ def test_the_promises_hold_through_every_kind_of_fault(tmp_path):
         assert len(trial.takeover_seconds) >= 2
         assert trial.streams.read("rejected")
         assert any(entry["action"] == "done" for entry in trial.streams.read("recommendations"))
+        assert any(entry["plan_id"] is None for entry in trial.streams.read("actions"))
 
 
 def test_without_the_fence_a_frozen_replica_breaks_them(tmp_path):

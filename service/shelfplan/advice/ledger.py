@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
+from difflib import get_close_matches
 from functools import reduce
 from typing import Literal, NamedTuple
 
@@ -54,6 +55,7 @@ class Ledger:
                 )
         self._heard = sorted(acknowledgements, key=lambda heard: heard.acknowledged_at)
         for acknowledgement in {heard.recommendation: heard for heard in self._heard}.values():
+            self._warn_of_unread_fields(acknowledgement)
             self._hear(acknowledgement)
         self._recognise()
         for id, answer in self.answers.items():
@@ -62,6 +64,21 @@ class Ledger:
     def _show(self, id: str, code: str, reason: str) -> None:
         self._shown.add(id)
         self.closed.setdefault(id, Closing("done", code, reason))
+
+    def _warn_of_unread_fields(self, heard: Acknowledgement) -> None:
+        """A misspelt `quantity` would otherwise count as an order of just what was recommended."""
+        left_out = Acknowledgement.model_fields.keys() - heard.model_fields_set
+        for name in heard.model_extra or ():
+            self.warnings.add(
+                "unknown_field",
+                f"The field {name!r:.60} in an acknowledgement is not known and was not read.",
+            )
+            if meant := get_close_matches(name[:60].lower().replace("qty", "quantity"), left_out, n=1):
+                self.warnings.add(
+                    "misspelt_acknowledgement",
+                    f"The acknowledgement of {heard.recommendation} has {name!r:.60}, which was not read. "
+                    f"If it means {meant[0]!r}, send it again so.",
+                )
 
     def _hear(self, heard: Acknowledgement) -> None:
         id, known = heard.recommendation, self.answers.get(heard.recommendation)

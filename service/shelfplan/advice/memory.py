@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from shelfplan.messages import InputError
+from shelfplan.messages.actions import Action
 from shelfplan.messages.outputs import Disposal, Inputs, Order
 from shelfplan.planning.problem import Planned
 
@@ -82,6 +83,10 @@ class Memory(BaseModel):
     """The last snapshot's item, order, due day and quantity."""
     lots: list[tuple[str, str, float]] = []
     sightings: list[Sighting] = []
+    actions: list[Action] = []
+    """Those that are open."""
+    plan_days: list[date] = []
+    """The last few days on which the site was planned."""
 
     def version_of(self, order: Order) -> Version:
         return Version(

@@ -1,7 +1,7 @@
 """Puts a replayed plan, its reasons and its history together."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,10 +15,20 @@ from shelfplan.advice.open_orders import advise
 from shelfplan.advice.orders import OrderWriter
 from shelfplan.advice.pegging import peg
 from shelfplan.advice.shortages import Shortfalls
-from shelfplan.messages.outputs import InputKind, Inputs, Plan, PlanWarning, Recommendation, Solve
+from shelfplan.messages.outputs import (
+    Disposal,
+    InputKind,
+    Inputs,
+    Order,
+    Plan,
+    PlanWarning,
+    Recommendation,
+    Solve,
+)
 from shelfplan.planning.problem import Planned, Problem
 from shelfplan.planning.replay import Replay
 
+Entry = TypeVar("Entry", Order, Disposal)
 _INSTANT = 1e-3
 
 
@@ -47,12 +57,15 @@ def publish(
         for limit in headroom.limits[item][period]
         if limit.code == "lead_time"
     }
-    orders = feed.steadied(OrderWriter(problem, replay, pegs, late_items).orders(ids), before.orders)
+    orders = feed.steadied(
+        _marked(OrderWriter(problem, replay, pegs, late_items).orders(ids), heading), before.orders
+    )
     waste, writer = find_waste(problem, replay, ids), DisposalWriter(problem, replay)
     disposals = [
         writer.disposal(id, each, waste[each]) for each, id in identities.of_disposals(waste).items()
     ]
     disposals.sort(key=lambda d: (d.dispose_on, d.item, d.lot or "", d.order or ""))
+    disposals = _marked(disposals, heading)
     differences = feed.differences(problem, ledger, orders, disposals)
     shortfalls, cost, site = Shortfalls(problem, replay, headroom), listing.cost(replay), problem.plant.site
     mark = fingerprint(site, generation, heading.inputs.model_dump_json(), cost.total)
@@ -83,6 +96,12 @@ def publish(
         ],
     )
     return plan, feed.recommendations(plan, differences), _memory(problem, plan, ledger)
+
+
+def _marked(entries: list[Entry], heading: Heading) -> list[Entry]:
+    if any(warning.code == "suspect_input" for warning in heading.warnings):
+        return [entry.model_copy(update={"review": True}) for entry in entries]
+    return entries
 
 
 def _trigger(ledger: Ledger, inputs: Inputs) -> list[InputKind]:

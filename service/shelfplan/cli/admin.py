@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -126,6 +126,38 @@ def resend(
             typer.echo(f"Sent {rejection_id} to {stream} as entry {str(entry_id, 'ascii')}")  # type: ignore[arg-type]
 
     client.run(settings, send_again)
+
+
+@app.command()
+@with_settings()
+def release(site: Site, *, settings: "Settings") -> None:
+    """Believe the input that a site has in doubt, and plan from it."""
+    from shelfplan.streaming import client
+    from shelfplan.streaming.doubt import overruling
+
+    doubts = client.run(settings, lambda store: overruling.release(store, site))
+    _print(f"Released the {doubt.kind} of {site}. {doubt.message}" for doubt in doubts)
+
+
+@app.command()
+@with_settings()
+def withdraw(
+    site: Site,
+    kind: Annotated[Literal["plant", "forecast", "inventory"], typer.Argument(help="Which of its inputs.")],
+    *,
+    settings: "Settings",
+) -> None:
+    """Take back a site's newest input of one kind, so that older ones count again."""
+    from shelfplan.streaming import client
+    from shelfplan.streaming.doubt import overruling
+
+    is_replaced = client.run(settings, lambda store: overruling.withdraw(store, site, kind))
+    sequel = (
+        "An earlier one counts again."
+        if is_replaced
+        else "No earlier one is kept, so the site waits for one."
+    )
+    _print([f"Withdrew the {kind} of {site}. {sequel}"])
 
 
 @app.command()

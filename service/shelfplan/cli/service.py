@@ -70,8 +70,8 @@ def send(
     async def publish(store: "Store") -> None:
         for stream, entry_id in await client.send(store, messages):
             typer.echo(f"Sent {messages[0].site} to {stream} as entry {entry_id}")
-        for doubt in await client.doubts(store, messages):
-            typer.echo(f"Warning: {doubt}", err=True)
+        for obstacle in await client.obstacles(store, messages):
+            typer.echo(f"Warning: {obstacle}", err=True)
 
     client.run(settings, publish)
 
@@ -111,6 +111,10 @@ def _print_changes(changes: list["Recommendation"], as_json: bool) -> None:
         sys.stdout.buffer.flush()
         return
     console = Console()
-    for (site, sequence), of_plan in groupby(changes, lambda change: (change.site, change.sequence)):
-        console.print(Text(f"\n{site}, plan {sequence}", "bold"))
+    for (site, sequence), group in groupby(changes, lambda change: (change.site, change.sequence)):
+        of_plan = list(group)
+        is_doubted = any(change.review for change in of_plan if change.action in ("new", "change"))
+        console.print(
+            Text(f"\n{site}, plan {sequence}{', for review: input is in doubt' * is_doubted}", "bold")
+        )
         print_recommendations(of_plan, console)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from shlex import quote
 
 from shelfplan.messages import Rejected
 from shelfplan.reports.wording import money
@@ -34,6 +35,7 @@ def site_lines(site: SiteStatus, now: float) -> Iterator[str]:
         "incomplete": f"waits for {' and '.join(site.waits_for)}",
         "queued": f"queued for {_span(site.waiting_seconds)}",
         "planning": f"being planned by {site.replica}",
+        "on_hold": "on hold: its input is in doubt, so no new plan is made",
     }
     yield f"{site.site}: {states.get(site.state, site.state)}"
     yield f"  plant      {'missing' if site.plant is None else f'version {site.plant}'}"
@@ -51,6 +53,12 @@ def site_lines(site: SiteStatus, now: float) -> Iterator[str]:
     if failure := site.failure:
         yield f"  failure    {failure.reason}"
         yield f"             {failure.count} in a row, last {ago(failure.at)}; retry {ago(failure.retry_at)}"
+    for doubt in site.doubts:
+        yield f"  doubt      {doubt.message}"
+        yield f"             If it is right: shelfplan release {quote(site.site)}"
+        yield f"             If it is wrong: shelfplan withdraw {quote(site.site)} {doubt.kind}"
+    for stream, reason in site.rejections.items():
+        yield f"  rejected   on {stream}: {reason}"
     for warning in site.warnings:
         yield f"  warning    {warning.code}: {warning.message}"
 

@@ -60,6 +60,8 @@ class Order(OutputPart):
     currency: str | None = None
     name: str | None = None
     """What people call the item."""
+    review: bool = False
+    """True while it rests on input in doubt."""
 
 
 class Disposal(OutputPart):
@@ -82,6 +84,8 @@ class Disposal(OutputPart):
     unit: str | None = None
     name: str | None = None
     """What people call the item."""
+    review: bool = False
+    """True while it rests on input in doubt."""
 
 
 class Run(OutputPart):

@@ -247,6 +247,8 @@ class Policy(PlantPart):
     expiry_risk: Amount = 0
     """For perishable items with safety stock: the share of its value that stock is taken to lose over
     its shelf life, because demand may come later than forecast. 0 trusts the forecast."""
+    suspect_input: Literal["flag", "hold"] = "flag"
+    """What the service does with input in doubt: plan and mark the result, or let the last plan stand."""
 
 
 class UncheckedPlant(PlantPart):

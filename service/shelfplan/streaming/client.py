@@ -19,7 +19,6 @@ from shelfplan.streaming.monitoring.logs import masked
 from shelfplan.streaming.names import INPUT_STREAMS, NEEDED_KINDS, Input, as_json
 from shelfplan.streaming.settings import Settings
 from shelfplan.streaming.state.inputs import SiteInputs, unpack
-from shelfplan.streaming.state.jobs import Held
 from shelfplan.streaming.state.store import Store
 
 Result = TypeVar("Result")
@@ -63,7 +62,7 @@ async def send(store: Store, messages: Iterable[Input]) -> list[tuple[str, str]]
     return [(stream, entry_id.decode()) for (stream, _), entry_id in zip(entries, ids, strict=True)]
 
 
-async def doubts(store: Store, messages: Iterable[Input]) -> list[str]:
+async def obstacles(store: Store, messages: Iterable[Input]) -> list[str]:
     """Why messages that were sent may not lead to a plan, which their sender would otherwise never hear."""
     found = []
     for message in messages:
@@ -176,12 +175,7 @@ async def saved_files(store: Store, site: str, plan: str | None) -> tuple[str, d
 
 async def held_files(store: Store, site: str) -> dict[str, str]:
     """The files of the inputs that the site's next plan would be made from."""
-    async with store.client.pipeline() as pipeline:
-        pipeline.hgetall(store.key(f"inputs:{site}"))
-        pipeline.hgetall(store.key(f"ranks:{site}"))
-        pipeline.hget(store.key("memories"), site)
-        payloads, ranks, memory = await pipeline.execute()
-    if missing := [kind for kind in NEEDED_KINDS if kind.encode() not in payloads]:
+    _, held, memory, _ = await store.holdings(site)
+    if missing := [kind for kind in NEEDED_KINDS if all(part.slot != kind for part in held)]:
         raise ServiceError(f"The site {site!r} holds no {' and no '.join(missing)}.")
-    held = [Held(slot.decode(), ranks[slot].decode(), payload) for slot, payload in payloads.items()]
-    return SiteInputs.read(held).files(memory.decode() if memory else None)
+    return SiteInputs.read(held).files(memory)

@@ -17,8 +17,14 @@ INPUT_STREAMS: dict[str, type[Input]] = {
     "inventory": Inventory,
     "acknowledgements": Acknowledgement,
 }
-OUTPUT_STREAMS = ("plans", "recommendations", "rejected")
+OUTPUT_STREAMS = ("plans", "recommendations", "actions", "rejected")
 NEEDED_KINDS: tuple[InputKind, ...] = ("plant", "forecast", "inventory")
+STREAM_OF_KIND: dict[InputKind, str] = {
+    "plant": "plants",
+    "forecast": "forecasts",
+    "inventory": "inventory",
+    "acknowledgement": "acknowledgements",
+}
 
 _EPOCH = datetime.min.replace(tzinfo=UTC)
 _TICK = timedelta(microseconds=1)
@@ -27,6 +33,15 @@ _TICK = timedelta(microseconds=1)
 def stamp_of(newness: int | datetime) -> str:
     """Digits of one length, which Lua compares rightly as text at any size."""
     return f"{newness if isinstance(newness, int) else (newness - _EPOCH) // _TICK:020}"
+
+
+def stamp_in(rank: str) -> str:
+    """A rank is a stamp, the two parts of an entry id, and a digest."""
+    return rank[:20]
+
+
+def entry_id_of(rank: str) -> str:
+    return f"{int(rank[20:40])}-{int(rank[40:60])}"
 
 
 def moment_of(stamp: str) -> datetime:

@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
 from shelfplan.messages import Plan, Recommendation, Rejected
+from shelfplan.messages.actions import Action
 from shelfplan.streaming.names import INPUT_STREAMS
 
 
@@ -26,6 +27,7 @@ _CHANNELS = (
     ),
     _Channel("plans", "Plan", Plan, "One entry for each solve."),
     _Channel("recommendations", "Recommendation", Recommendation, "One entry for each change between plans."),
+    _Channel("actions", "Action", Action, "One entry for each change in what a person has to do soon."),
     _Channel("rejected", "Rejected", Rejected, "One entry for each input that could not be used."),
 )
 

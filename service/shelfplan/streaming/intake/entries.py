@@ -5,7 +5,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Literal
 
 from faststream.redis.parser import BinaryMessageFormatV1
@@ -15,7 +15,7 @@ from shelfplan.messages.parsing import parse
 from shelfplan.streaming.names import INPUT_STREAMS, Input, stamp_of
 
 CAUSES = ("not_json", "invalid", "too_large", "no_data", "future", "too_many")
-_MOST_AHEAD = timedelta(days=1)
+_CLOCKS_DIFFER, _MOST_AHEAD = timedelta(hours=1), timedelta(days=1)
 # Escaped as JSON, this still fits the 512 MB that Redis allows a value.
 _MOST_PAYLOAD_KEPT = 2 * limits.MAX_MESSAGE_BYTES
 
@@ -113,6 +113,8 @@ def _arrival(entry: Entry, payload: bytes, message: Input, now: datetime) -> Arr
             "and would shut out every later message",
             "future",
         )
+    if role != "acknowledgement" and isinstance(newness, datetime):
+        newness = _no_later_than_sent(newness, entry)
     # Spacing, the order of keys and spelt-out defaults do not make a message a different one,
     # and nor do fields that a later version adds.
     content = json.dumps(
@@ -125,6 +127,14 @@ def _arrival(entry: Entry, payload: bytes, message: Input, now: datetime) -> Arr
     elif not isinstance(message, Plant | Forecast | Inventory):
         slot += f":{message.recommendation}"
     return Arrival(entry, payload, message.site, role, slot, stamp, digest)
+
+
+def _no_later_than_sent(stamp: datetime, entry: Entry) -> datetime:
+    """One that is stamped well ahead ranks as of its sending, so that it cannot shut out the next ones."""
+    sent_ms = int(entry.id.partition("-")[0] or 0)
+    ahead = timedelta(seconds=stamp.timestamp()) - timedelta(milliseconds=min(sent_ms, 10**15))
+    # Further ahead than is ever accepted, the id must be one that its sender chose, and no time.
+    return datetime.fromtimestamp(sent_ms / 1000, UTC) if _CLOCKS_DIFFER < ahead <= _MOST_AHEAD else stamp
 
 
 def _text(raw: bytes) -> str:

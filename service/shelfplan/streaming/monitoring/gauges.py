@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 
 from shelfplan.streaming.monitoring.metrics import gauge
 from shelfplan.streaming.names import INPUT_STREAMS
-from shelfplan.streaming.state.jobs import PlanSummary
+from shelfplan.streaming.state.jobs import NOTICES, PlanSummary
 from shelfplan.streaming.state.sites import SiteState, SiteStatus
 from shelfplan.streaming.state.store import Backlog
 
@@ -36,7 +36,13 @@ _OF_SITE: dict[str, tuple[str, Callable[[SiteStatus], float | None]]] = {
     "waiting_seconds": ("How long input has waited for a plan; 0 if none does.", lambda s: s.waiting_seconds),
     "missing_inputs": ("Kinds of input that the site still lacks.", lambda s: len(s.waits_for)),
     "failures": ("Failed solves since the last plan.", lambda s: s.failure.count if s.failure else 0),
-    "snapshot_stale": ("1 if the snapshot is older than the setting allows.", lambda s: bool(s.warnings)),
+    "snapshot_stale": (
+        "1 if the snapshot is older than the setting allows.",
+        lambda s: _warns(s, "stale_snapshot"),
+    ),
+    "inputs_in_doubt": ("How many of the forecast and the snapshot are in doubt.", lambda s: len(s.doubts)),
+    "on_hold": ("1 if no plan is made because of that doubt.", lambda s: s.state == "on_hold"),
+    "rejected_inputs": ("Streams whose last word on the site was rejected.", lambda s: len(s.rejections)),
     "last_plan_timestamp_seconds": (
         "When the last plan was published.",
         lambda s: s.planned_at.timestamp() if s.planned_at else None,
@@ -44,11 +50,17 @@ _OF_SITE: dict[str, tuple[str, Callable[[SiteStatus], float | None]]] = {
 }
 
 
+def _warns(site: SiteStatus, code: str) -> bool:
+    return any(warning.code == code for warning in site.warnings)
+
+
 class SharedGauges(Collector):
     def __init__(self, backlog: Backlog, sites: list[SiteStatus], most_sites: int) -> None:
         self._backlog = backlog
         self._sites = sites
-        self._shown = sorted(sites, key=lambda s: (not s.failure, not s.plan, s.site))[:most_sites]
+        self._shown = sorted(sites, key=lambda s: (not (s.failure or s.doubts), not s.plan, s.site))[
+            :most_sites
+        ]
 
     def collect(self) -> Iterator[Metric]:
         yield from self._of_service()
@@ -83,6 +95,12 @@ class SharedGauges(Collector):
             "Solver and status of the site's last plan.",
             ["site", "solver", "status"],
             {(site, plan.solve.solver, plan.solve.status): 1 for site, plan in plans.items()},
+        )
+        yield gauge(
+            "site_warning",
+            "1 if the site's last plan has this warning.",
+            ["site", "code"],
+            {(s.site, code): _warns(s, code) for s in self._shown if s.plan for code in NOTICES},
         )
         yield gauge(
             "site_input_age_seconds",

@@ -9,11 +9,10 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from shelfplan.messages.outputs import Solve
 from shelfplan.streaming.intake.entries import CAUSES
 from shelfplan.streaming.monitoring.health import Health, WorkerState
 from shelfplan.streaming.names import INPUT_STREAMS
-from shelfplan.streaming.state.jobs import FAILURE_CAUSES
+from shelfplan.streaming.state.jobs import FAILURE_CAUSES, PlanSummary
 
 _SECONDS = (0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 7.5, 10, 12.5, 15, 20, 30, 45, 60, 120, 300, 600)
 _GAPS = (0, 0.0001, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1)
@@ -41,6 +40,7 @@ class Metrics:
         self.licence_fallbacks = self._counter(
             "licence_fallbacks", "Plans solved by HiGHS because Gurobi's licence failed or was too small."
         )
+        self.starved = self._counter("starved_solves", "Plans whose solve got too little processor time.")
         self.stopped = self._counter(
             "solves_stopped", "Solves that were given up for a newer one.", cause=("outdated", "lease_lost")
         )
@@ -69,7 +69,8 @@ class Metrics:
     def _histogram(self, name: str, meaning: str, buckets: tuple[float, ...], *labels: str) -> Histogram:
         return Histogram(f"shelfplan_{name}", meaning, labels, buckets=buckets, registry=self.registry)
 
-    def count_plan(self, solve: Solve, latency: float) -> None:
+    def count_plan(self, plan: PlanSummary, latency: float) -> None:
+        solve = plan.solve
         self.plans.labels(solve.solver, solve.status).inc()
         self.duration.labels(solve.solver).observe(solve.seconds)
         self.latency.observe(latency)
@@ -77,6 +78,8 @@ class Metrics:
             self.gap.labels(solve.solver).observe(solve.gap)
         if solve.licence_fallback:
             self.licence_fallbacks.inc()
+        if any(notice.code == "solve_starved" for notice in plan.notices):
+            self.starved.inc()
 
 
 def gauge(name: str, meaning: str, labels: list[str], rows: dict[tuple[str, ...], float | None]) -> Metric:

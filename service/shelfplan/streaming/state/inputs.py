@@ -3,13 +3,13 @@
 import json
 import zlib
 from dataclasses import dataclass
-from datetime import UTC, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any, TypeVar
 
 from shelfplan.messages import Acknowledgement, Forecast, Inventory, Plant
 from shelfplan.messages.parsing import InputError, parse, validate
 from shelfplan.planning.forecasts import merge, spent_updates
-from shelfplan.streaming.names import NEEDED_KINDS, as_json
+from shelfplan.streaming.names import NEEDED_KINDS, as_json, moment_of, stamp_in
 from shelfplan.streaming.state.jobs import Held
 
 Part = TypeVar("Part", Forecast, Inventory, Acknowledgement)
@@ -53,6 +53,8 @@ class SiteInputs:
     acknowledgements: tuple[Acknowledgement, ...]
     spent_updates: list[str]
     """Their slots."""
+    sent_early: dict[str, datetime]
+    """When the newest forecast or the snapshot was sent, if that was well before its time stamp."""
 
     @classmethod
     def read(cls, held: list[Held]) -> "SiteInputs":
@@ -61,11 +63,18 @@ class SiteInputs:
         whole = read_stored(Forecast, payloads["forecast"])
         update_slots = [slot for slot in payloads if slot.startswith("update:")]
         updates = [read_stored(Forecast, payloads[slot]) for slot in update_slots]
+        ranked_at = {slot: moment_of(stamp_in(rank)) for slot, rank, _ in held if slot != "plant"}
+        layers = dict(zip(("forecast", *update_slots), (whole, *updates), strict=True))
+        newest = [slot for slot in payloads if slot in layers][-1]
+        stamps = {"forecast": (layers[newest].issued_at, newest), "inventory": (inventory.as_of, "inventory")}
+        in_rank = [layer.model_copy(update={"issued_at": ranked_at[slot]}) for slot, layer in layers.items()]
         # A later plant may name another time zone, where it is a day earlier.
         earliest_today = inventory.as_of.astimezone(UTC).date() - timedelta(days=1)
         return cls(
             plant=plant,
-            forecast=merge([whole, *updates], plant.closed_on),
+            forecast=merge(in_rank, plant.closed_on).model_copy(
+                update={"issued_at": layers[newest].issued_at}
+            ),
             inventory=inventory,
             acknowledgements=tuple(
                 read_stored(Acknowledgement, payloads[slot])
@@ -73,6 +82,7 @@ class SiteInputs:
                 if slot.startswith("acknowledgement:")
             ),
             spent_updates=[update_slots[place] for place in spent_updates(updates, earliest_today, whole)],
+            sent_early={kind: ranked_at[slot] for kind, (at, slot) in stamps.items() if at > ranked_at[slot]},
         )
 
     def files(self, memory: str | None) -> dict[str, str]:

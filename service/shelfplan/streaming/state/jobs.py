@@ -2,18 +2,35 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from pydantic import BaseModel
+from pydantic import BaseModel, TypeAdapter
 
 from shelfplan.messages import Plan
-from shelfplan.messages.outputs import Changes, Cost, InputKind, Inputs, Solve
+from shelfplan.messages.outputs import Changes, Cost, InputKind, Inputs, PlanWarning, Solve
+
+DoubtedKind = Literal["forecast", "inventory"]
+NOTICES = ("stale_inputs", "forecast_ends_early", "misspelt_acknowledgement", "solve_starved")
+"""The warnings of a plan that concern the operator."""
 
 
 class Held(NamedTuple):
     slot: str
     rank: str
     payload: bytes
+
+    @property
+    def kind(self) -> str:
+        role = self.slot.partition(":")[0]
+        return "forecast" if role == "update" else role
+
+
+class Doubt(BaseModel):
+    kind: DoubtedKind
+    message: str
+
+
+DOUBTS = TypeAdapter(list[Doubt])
 
 
 @dataclass(frozen=True)
@@ -28,6 +45,7 @@ class Job:
     held: list[Held]
     taken_from: str | None
     """The replica whose lease ran out."""
+    belief: bytes | None
 
 
 class PlanSummary(BaseModel):
@@ -48,6 +66,7 @@ class PlanSummary(BaseModel):
     shortage_quantity: float
     waste_cost: float
     """What the disposed stock cost to buy or make, and to dispose of."""
+    notices: list[PlanWarning] = []
 
     @classmethod
     def of(cls, plan: Plan) -> "PlanSummary":
@@ -58,16 +77,27 @@ class PlanSummary(BaseModel):
             | {
                 "shortage_quantity": sum(shortage.quantity for shortage in plan.shortages),
                 "waste_cost": sum(disposal.value + disposal.cost for disposal in plan.disposals),
+                "notices": list({w.code: w for w in reversed(plan.warnings) if w.code in NOTICES}.values()),
             }
         )
 
 
 @dataclass(frozen=True)
-class Planned:
+class Judged:
+    """What every look at a site's inputs leaves behind. By itself, it means that the input is on hold."""
+
+    doubts: list[Doubt]
+    belief: bytes
+    memory: str
+    actions: list[bytes]
+    open_actions: bytes
+
+
+@dataclass(frozen=True)
+class Planned(Judged):
     plan: bytes
     recommendations: list[bytes]
     summary: PlanSummary
-    memory: str
     saved_inputs: bytes
     spent: dict[str, str]
     """The slots that no later plan needs, each with the rank that this plan saw."""
@@ -86,4 +116,4 @@ class Failed:
 
 
 FAILURE_CAUSES = ("crash", "timeout", "error", "input", "solver", "publish")
-Answer = Planned | Stopped | Failed
+Answer = Judged | Stopped | Failed

@@ -13,12 +13,12 @@ from shelfplan.streaming.names import INPUT_STREAMS, OUTPUT_STREAMS
 _FOLDER = files("shelfplan.streaming.state") / "lua"
 _SHARED_KEYS = (
     *("format", "replicas", "reporter", "sizes"),
-    *("sites", "retired", "due", "sequences", "memories", "current"),
+    *("sites", "retired", "due", "sequences", "memories", "current", "open_actions"),
     *INPUT_STREAMS,
     *OUTPUT_STREAMS,
     *(f"refused:{stream}" for stream in INPUT_STREAMS),
 )
-_SITE_KEYS = ("site", "inputs", "ranks", "updates", "spent", "saved")
+_SITE_KEYS = ("site", "inputs", "ranks", "updates", "spent", "saved", "believed")
 _READ_ONLY = ("backlog",)
 
 

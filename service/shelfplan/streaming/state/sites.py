@@ -6,11 +6,11 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from shelfplan.messages.outputs import InputKind, PlanWarning
-from shelfplan.streaming.names import NEEDED_KINDS, moment_of
-from shelfplan.streaming.state.jobs import PlanSummary
+from shelfplan.streaming.names import INPUT_STREAMS, NEEDED_KINDS, moment_of
+from shelfplan.streaming.state.jobs import DOUBTS, Doubt, PlanSummary
 from shelfplan.streaming.state.store import Store
 
-SiteState = Literal["incomplete", "queued", "planning", "failing", "planned"]
+SiteState = Literal["incomplete", "queued", "planning", "failing", "on_hold", "planned"]
 _SITES_AT_ONCE = 200
 
 
@@ -38,7 +38,11 @@ class SiteStatus(BaseModel):
     planned_at: datetime | None
     plan: PlanSummary | None
     failure: Failure | None
+    doubts: list[Doubt]
+    rejections: dict[str, str]
+    """For each stream whose last word on the site was rejected, why."""
     warnings: list[PlanWarning]
+    """Of a stale snapshot, and those of the last plan that concern the operator."""
 
 
 async def read_sites(store: Store, now: float) -> list[SiteStatus]:
@@ -79,6 +83,7 @@ def _status(site: str, fields: dict[str, str], now: datetime, stale_hours: float
     moments = {"forecast": newest("forecast", "update"), "inventory": newest("inventory")}
     stale = moments["inventory"] and stale_warning(moments["inventory"], now, stale_hours)
     failed_at, retry_at = clock("failed_at"), clock("retry_at")
+    plan = PlanSummary.model_validate_json(fields["summary"]) if "summary" in fields else None
     failure = None
     if failed_at and retry_at:
         failure = Failure(
@@ -95,9 +100,11 @@ def _status(site: str, fields: dict[str, str], now: datetime, stale_hours: float
         waiting_seconds=max(0, (now - (clock("waiting_since") or now)).total_seconds()),
         replica=fields.get("replica"),
         planned_at=clock("planned_at"),
-        plan=PlanSummary.model_validate_json(fields["summary"]) if "summary" in fields else None,
+        plan=plan,
         failure=failure,
-        warnings=[stale] if stale else [],
+        doubts=DOUBTS.validate_json(fields.get("doubts", "[]")),
+        rejections={s: fields[f"rejected:{s}"] for s in INPUT_STREAMS if f"rejected:{s}" in fields},
+        warnings=([stale] if stale else []) + (plan.notices if plan else []),
     )
 
 
@@ -106,4 +113,6 @@ def _state(fields: dict[str, str]) -> SiteState:
         return "failing"
     if "token" in fields:
         return "planning"
-    return "queued" if "waiting_since" in fields else "planned"
+    if "waiting_since" in fields:
+        return "queued"
+    return "on_hold" if fields.get("on_hold") == "1" else "planned"

@@ -14,7 +14,7 @@ from shelfplan.streaming.errors import ServiceError
 from shelfplan.streaming.intake.entries import Arrival, Refusal
 from shelfplan.streaming.names import FORMAT, GROUP, INPUT_STREAMS, OUTPUT_STREAMS
 from shelfplan.streaming.settings import Settings
-from shelfplan.streaming.state.jobs import Held, Job, Planned
+from shelfplan.streaming.state.jobs import DOUBTS, Held, Job, Judged, Planned
 from shelfplan.streaming.state.scripts import Call, Scripts
 
 MAX_HELD = 100_000
@@ -32,6 +32,15 @@ class Backlog(NamedTuple):
     """The server's clock, in seconds."""
     replicas: int
     streams: dict[str, StreamState]
+
+
+class Holdings(NamedTuple):
+    """All that one site holds, as of one moment."""
+
+    state: dict[str, str]
+    held: list[Held]
+    memory: str | None
+    belief: bytes | None
 
 
 class Store:
@@ -70,7 +79,7 @@ class Store:
         head = [entry.stream, entry.id, f"{entry.id}:{hashlib.sha256(reading.payload).hexdigest()[:8]}"]
         if isinstance(reading, Refusal):
             message = reading.message(self.settings.prefix).model_dump_json()
-            return Call("reject", reading.site or "", [*head, message])
+            return Call("reject", reading.site or "", [*head, message, reading.reason[:300]])
         rest = [reading.role, reading.slot, reading.stamp, reading.digest, reading.payload]
         return Call("hold", reading.site, [*head, *rest])
 
@@ -107,7 +116,7 @@ class Store:
             reply = await self._run("claim", reply.decode(), token, replica)
         if isinstance(reply, int):
             return reply / 1000 if reply >= 0 else float("inf")
-        site, sequence, memory, trigger, held, taken_from = reply
+        site, sequence, memory, trigger, held, taken_from, belief = reply
         return Job(
             site=site.decode(),
             token=token,
@@ -116,6 +125,7 @@ class Store:
             trigger=tuple(kind.decode() for kind in trigger),
             held=[Held(slot.decode(), rank.decode(), payload) for slot, rank, payload in held],
             taken_from=taken_from.decode() if taken_from else None,
+            belief=belief,
         )
 
     async def renew(self, job: Job) -> str:
@@ -127,21 +137,51 @@ class Store:
     ) -> None:
         await self._run("give_back", job.site, job.token, why, reason.encode(errors="backslashreplace"))
 
-    async def publish(self, job: Job, planned: Planned) -> float | None:
+    async def publish(self, job: Job, judged: Judged) -> float | None:
         """The seconds from message to plan, or None if the lease has passed to another. Safe to repeat."""
-        latency = await self._run(
-            "publish",
-            job.site,
-            job.token,
-            job.sequence,
-            planned.plan,
-            planned.summary.model_dump_json(),
-            planned.memory,
-            planned.saved_inputs,
-            json.dumps(planned.spent, ensure_ascii=False),
-            *planned.recommendations,
-        )
+        parts: list[Any] = [
+            DOUBTS.dump_json(judged.doubts),
+            judged.belief,
+            judged.memory,
+            judged.open_actions,
+        ]
+        parts += [len(judged.actions), *judged.actions]
+        if isinstance(judged, Planned):
+            spent = json.dumps(judged.spent, ensure_ascii=False)
+            parts += [job.sequence, judged.plan, judged.summary.model_dump_json(), judged.saved_inputs, spent]
+            parts += judged.recommendations
+        latency = await self._run("publish", job.site, job.token, *parts)
         return None if latency is None else float(latency / 1000)
+
+    async def holdings(self, site: str) -> Holdings:
+        await self.check_format()
+        async with self.client.pipeline() as pipeline:
+            for name in ("site", "inputs", "ranks"):
+                pipeline.hgetall(self.key(f"{name}:{site}"))
+            pipeline.hget(self.key("memories"), site)
+            pipeline.get(self.key(f"believed:{site}"))
+            state, payloads, ranks, memory, belief = await pipeline.execute()
+        return Holdings(
+            {name.decode(): value.decode() for name, value in state.items()},
+            [Held(slot.decode(), ranks[slot].decode(), payload) for slot, payload in payloads.items()],
+            memory.decode() if memory else None,
+            belief,
+        )
+
+    async def overrule(
+        self,
+        site: str,
+        seen: Holdings,
+        kinds: Sequence[str],
+        belief: bytes,
+        withdrawn_through: str | None = None,
+        earlier: Arrival | None = None,
+    ) -> bool:
+        """With `withdrawn_through`, an entry id, the one kind is withdrawn. False if a kind has changed."""
+        revisions = {kind: int(seen.state.get(f"revision:{kind}", 0)) for kind in kinds}
+        parts: list[Any] = [*kinds, withdrawn_through] if withdrawn_through else []
+        parts += [earlier.stamp, earlier.digest, earlier.payload] if earlier else []
+        return bool(await self._run("overrule", site, json.dumps(revisions), belief, *parts))
 
     async def retire(self, site: str) -> bool:
         return bool(await self._run("retire", site, *INPUT_STREAMS))

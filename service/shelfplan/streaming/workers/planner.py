@@ -10,7 +10,7 @@ from shelfplan.solving.process import Child, ChildEnded
 from shelfplan.streaming.errors import REDIS_FAULTS
 from shelfplan.streaming.monitoring.health import WorkerState
 from shelfplan.streaming.replica import Replica
-from shelfplan.streaming.state.jobs import Answer, Failed, Job, Planned, Stopped
+from shelfplan.streaming.state.jobs import Answer, Failed, Job, Judged, Planned, Stopped
 from shelfplan.streaming.state.sites import stale_warning
 from shelfplan.streaming.workers.worker import get_ready, work
 
@@ -76,7 +76,7 @@ class Planner:
         log.debug("Planning", extra=about | {"trigger": job.trigger, "pid": worker.pid})
         try:
             answer, verdict = await self._solve(job, worker)
-            if isinstance(answer, Planned):
+            if isinstance(answer, Judged):
                 await self._publish(job, answer)
             elif isinstance(answer, Failed):
                 await self._fail(job, answer)
@@ -117,7 +117,7 @@ class Planner:
         except ChildEnded as ending:
             return Failed("crash", f"the worker crashed: {ending}")
 
-    async def _publish(self, job: Job, planned: Planned) -> None:
+    async def _publish(self, job: Job, planned: Judged) -> None:
         """Waits out a server that is away, but gives up on one that answers and will not take the plan."""
         refusals = 0
         while True:
@@ -136,8 +136,14 @@ class Planner:
         if latency is None:
             self._count_stop(job, "lease_lost")
             return
+        for doubt in planned.doubts:
+            log.warning("An input is in doubt", extra={"site": job.site, "doubt": doubt.message})
+        if isinstance(planned, Planned):
+            self._report(job, planned, latency)
+
+    def _report(self, job: Job, planned: Planned, latency: float) -> None:
         plan, solve = planned.summary, planned.summary.solve
-        self._replica.metrics.count_plan(solve, latency)
+        self._replica.metrics.count_plan(plan, latency)
         about = {"site": job.site, "plan_id": plan.plan_id, "sequence": plan.sequence}
         figures = {
             "trigger": plan.trigger,

@@ -31,7 +31,7 @@ redis.call('ZADD', key('due'), now + settings.lease_ms, site)
 local trigger = {}
 for _, kind in ipairs({ 'plant', 'forecast', 'inventory', 'acknowledgement' }) do
   if redis.call('HDEL', state, 'new:' .. kind) == 1 then
-    redis.call('HSET', state, 'trigger:' .. kind, 1)
+    redis.call('HSET', state, 'trigger:' .. kind, 1, 'unjudged:' .. kind, 1)
   end
   if number('trigger:' .. kind) then
     table.insert(trigger, kind)
@@ -42,4 +42,6 @@ for _, slot in ipairs(redis.call('HKEYS', inputs)) do
   table.insert(held, { slot, redis.call('HGET', ranks, slot), redis.call('HGET', inputs, slot) })
 end
 local sequence = (redis.call('HGET', key('sequences'), site) or 0) + 1
-return { site, sequence, redis.call('HGET', key('memories'), site), trigger, held, taken_from }
+-- State from before beliefs were kept has the last plan's inputs instead.
+local belief = redis.call('GET', believed) or redis.call('ZRANGE', saved, -1, -1)[1] or false
+return { site, sequence, redis.call('HGET', key('memories'), site), trigger, held, taken_from, belief }

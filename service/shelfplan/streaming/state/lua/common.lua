@@ -23,6 +23,7 @@ end
 local site = ARGV[2]
 local state, inputs, ranks = key('site:' .. site), key('inputs:' .. site), key('ranks:' .. site)
 local updates, spent, saved = key('updates:' .. site), key('spent:' .. site), key('saved:' .. site)
+local believed = key('believed:' .. site)
 
 local function number(field)
   return tonumber(redis.call('HGET', state, field))
@@ -96,6 +97,21 @@ local function end_lease()
     redis.call('HSET', state, 'start_by', math.max(number('start_by'), now))
   end
   schedule(now)
+end
+
+local function ask_for_plan(sent_at)
+  for _, needed in ipairs({ 'plant', 'forecast', 'inventory' }) do
+    if redis.call('HEXISTS', inputs, needed) == 0 then
+      return
+    end
+  end
+  redis.call('HSETNX', state, 'waiting_since', sent_at)
+  redis.call('HSETNX', state, 'new_since', sent_at)
+  redis.call('HSETNX', state, 'start_by', now + 10 * settings.settle_ms)
+  redis.call('HSET', state, 'changed_at', now)
+  if redis.call('HEXISTS', state, 'token') == 0 then
+    schedule(0)
+  end
 end
 
 local function record_failure(reason)

@@ -1,5 +1,6 @@
 -- Keeps a valid message if it is the newest of its slot, marks its site, and acknowledges the entry.
 local stream, entry_id, mark, role, slot, stamp, digest, payload = unpack(ARGV, 3)
+local kind = role == 'update' and 'forecast' or role
 local rank = stamp .. padded(entry_id)
 
 -- A digest depends on the version of Shelfplan that took it, but the same bytes are the same message.
@@ -19,6 +20,7 @@ local held = redis.call('HGET', ranks, slot)
 local function was_settled_before()
   local retired = redis.call('HGET', key('retired'), site)
   return redis.call('ZSCORE', key('refused:' .. stream), mark)
+    or padded(entry_id) <= (redis.call('HGET', state, 'withdrawn:' .. kind) or '')
     or (retired and padded(entry_id) <= cjson.decode(retired)[stream])
 end
 
@@ -66,22 +68,10 @@ local function keep()
   if stamp > (redis.call('HGET', state, 'stamp:' .. role) or '') then
     redis.call('HSET', state, 'stamp:' .. role, stamp)
   end
-  redis.call('HSET', state, 'new:' .. (role == 'update' and 'forecast' or role), 1)
-end
-
-local function ask_for_plan()
-  for _, needed in ipairs({ 'plant', 'forecast', 'inventory' }) do
-    if redis.call('HEXISTS', inputs, needed) == 0 then
-      return
-    end
-  end
-  local sent_at = math.min(now, tonumber(entry_id:match('%d+')))
-  redis.call('HSETNX', state, 'waiting_since', sent_at)
-  redis.call('HSETNX', state, 'new_since', sent_at)
-  redis.call('HSETNX', state, 'start_by', now + 10 * settings.settle_ms)
-  redis.call('HSET', state, 'changed_at', now)
-  if redis.call('HEXISTS', state, 'token') == 0 then
-    schedule(0)
+  redis.call('HSET', state, 'new:' .. kind, 1)
+  redis.call('HINCRBY', state, 'revision:' .. kind, 1)
+  if padded(entry_id) > (redis.call('HGET', state, 'rejected_entry:' .. stream) or ':') then
+    redis.call('HDEL', state, 'rejected_entry:' .. stream, 'rejected:' .. stream)
   end
 end
 
@@ -94,7 +84,7 @@ elseif limit_reached() then
   return limit_reached()
 elseif take_rank() then
   keep()
-  ask_for_plan()
+  ask_for_plan(math.min(now, tonumber(entry_id:match('%d+'))))
   outcome = 'held'
 end
 redis.call('XACK', key(stream), settings.group, entry_id)

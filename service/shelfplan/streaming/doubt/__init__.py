@@ -1,0 +1,1 @@
+"""Judges each forecast and snapshot against the last one that was believed."""

@@ -1,0 +1,39 @@
+-- Sets what a site believes, as its operator says, and may withdraw an input and put an earlier one in its place.
+-- Returns 0, and does nothing, if one of the kinds concerned has changed since the operator's command read it.
+local seen, belief, withdrawn, last_entry, stamp, digest, payload = unpack(ARGV, 3)
+
+for kind, revision in pairs(cjson.decode(seen)) do
+  if (number('revision:' .. kind) or 0) ~= revision or redis.call('EXISTS', inputs) == 0 then
+    return 0
+  end
+end
+for kind in pairs(cjson.decode(seen)) do
+  redis.call('HINCRBY', state, 'revision:' .. kind, 1)
+  redis.call('HSET', state, 'new:' .. kind, 1)
+end
+redis.call('SET', believed, belief)
+
+if withdrawn then
+  forget(withdrawn)
+  redis.call('HDEL', state, 'stamp:' .. withdrawn)
+  if withdrawn == 'forecast' then
+    for _, update in ipairs(redis.call('ZRANGE', updates, 0, -1)) do
+      forget(update_slot(update))
+    end
+    redis.call('HDEL', state, 'stamp:update')
+  end
+  -- Entries up to this one must not bring it back when they are read again.
+  redis.call('HSET', state, 'withdrawn:' .. withdrawn, padded(last_entry))
+  if payload then
+    redis.call('HINCRBY', state, 'bytes', #payload)
+    redis.call('HSET', inputs, withdrawn, payload)
+    redis.call('HSET', ranks, withdrawn, stamp .. padded(last_entry) .. digest)
+    redis.call('HSET', state, 'stamp:' .. withdrawn, stamp)
+  end
+end
+
+-- A solve that is running began from what has just been overruled, so the fence must refuse it.
+redis.call('HDEL', state, 'token', 'replica', 'waiting_since', 'doubts', 'on_hold')
+redis.call('ZREM', key('due'), site)
+ask_for_plan(now)
+return 1
