@@ -18,7 +18,7 @@ from pathlib import Path
 from tests.service.processes import Server, Service, living, wait_for
 from tests.service.streams import Streams, forecast, inventory, plant
 
-LEAST_PER_SECOND = 500
+LEAST_PER_SECOND = 1000
 MOST_GROWTH = 0.05
 # Small, so that the streams reach their limit in the first rounds and any further growth is a leak.
 SETTINGS = {"workers": 2, "settle_seconds": 0.2, "stream_entries": 1000, "saved_plans": 2}

@@ -50,7 +50,9 @@ class Belief:
         if files[_FORECAST] != self.texts.get(_FORECAST):
             found["forecast"] = _ahead(inputs, "forecast", forecast.issued_at) or self._of_forecast(inputs)
         if files[_SNAPSHOT] != self.texts.get(_SNAPSHOT):
-            found["inventory"] = _ahead(inputs, "inventory", snapshot.as_of) or self._of_snapshot(inputs)
+            found["inventory"] = _ahead(inputs, "inventory", snapshot.as_of) or self._of_snapshot(
+                inputs, files
+            )
         names = {
             "forecast": f"The forecast issued at {forecast.issued_at.isoformat()}",
             "inventory": f"The snapshot as of {snapshot.as_of.isoformat()}",
@@ -76,15 +78,17 @@ class Belief:
         before, today = self.texts[_FORECAST], date_at_plant(inputs.inventory.as_of, inputs.plant.timezone)
         return forecast_doubt(inputs.plant, read_stored(Forecast, before), inputs.forecast, today)
 
-    def _of_snapshot(self, inputs: SiteInputs) -> str | None:
+    def _of_snapshot(self, inputs: SiteInputs, files: dict[str, str]) -> str | None:
         if _SNAPSHOT not in self.texts:
             return None
         if _EMPTY in self.texts and has_no_stock(inputs.inventory):
             return self.texts[_EMPTY]
         texts = [self.texts[name] for name in (_FORECAST_THEN, _FORECAST) if name in self.texts]
-        forecasts = [read_stored(Forecast, text) for text in texts] or [inputs.forecast]
+        forecasts = [
+            inputs.forecast if text == files[_FORECAST] else read_stored(Forecast, text) for text in texts
+        ]
         before = read_stored(Inventory, self.texts[_SNAPSHOT])
-        return snapshot_doubt(inputs.plant, before, inputs.inventory, forecasts)
+        return snapshot_doubt(inputs.plant, before, inputs.inventory, forecasts or [inputs.forecast])
 
 
 def _ahead(inputs: SiteInputs, kind: DoubtedKind, stamp: datetime) -> str | None:

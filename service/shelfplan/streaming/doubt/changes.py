@@ -21,6 +21,7 @@ _FASTEST_USE = 2
 _WORKING_DAY = timedelta(hours=8)
 # With fewer items, one delivery can be the whole site's stock.
 _SEVERAL_ITEMS = 3
+_NOTHING = 1e-12
 _ALWAYS = range(date.max.toordinal())
 
 ByItem = dict[str, float]
@@ -42,7 +43,10 @@ class _Demand:
     def within(self, days: range) -> ByItem:
         totals: ByItem = defaultdict(float)
         for item, span, quantity in self._lines:
-            if quantity and (shared := min(span.stop, days.stop) - max(span.start, days.start)) > 0:
+            if (
+                quantity > _NOTHING
+                and (shared := min(span.stop, days.stop) - max(span.start, days.start)) > 0
+            ):
                 totals[item] += quantity * shared / len(span)
         return dict(totals)
 
@@ -65,7 +69,7 @@ def forecast_doubt(plant: Plant, before: Forecast, now: Forecast, today: date) -
             factors[item] = by_mean
     if factors and not new.total:
         return f"it has no demand at all, where the one before had some for {_count(len(factors))}"
-    return _implausible("demand", factors)
+    return _of_most_items("demand", factors) or _of_one_item("demand", factors)
 
 
 def snapshot_doubt(plant: Plant, before: Inventory, now: Inventory, forecasts: list[Forecast]) -> str | None:
@@ -136,10 +140,6 @@ def _grown(plant: Plant, before: Inventory, now: Inventory, demands: list[_Deman
         position = on_hand + new_orders.get(name, 0)
         alone[name] = max(1, same_lots, position / max(usual, need_ever.get(name, 0)))
     return _of_most_items("stock", together) or _of_one_item("stock", alone)
-
-
-def _implausible(what: str, factors: ByItem) -> str | None:
-    return _of_most_items(what, factors) or _of_one_item(what, factors)
 
 
 def _of_most_items(what: str, factors: ByItem) -> str | None:

@@ -11,12 +11,11 @@ from redis.exceptions import NoScriptError
 from shelfplan.streaming.names import INPUT_STREAMS, OUTPUT_STREAMS
 
 _FOLDER = files("shelfplan.streaming.state") / "lua"
-_SHARED_KEYS = (
-    *("format", "replicas", "reporter", "sizes"),
-    *("sites", "retired", "due", "sequences", "memories", "current", "open_actions"),
-    *INPUT_STREAMS,
+# `hold` runs for every message, so it is spared the keys that it never uses.
+_INTAKE_KEYS = ("sites", "retired", "due", *INPUT_STREAMS, *(f"refused:{stream}" for stream in INPUT_STREAMS))
+_OTHER_KEYS = (
+    *("format", "replicas", "reporter", "sizes", "sequences", "memories", "current", "open_actions"),
     *OUTPUT_STREAMS,
-    *(f"refused:{stream}" for stream in INPUT_STREAMS),
 )
 _SITE_KEYS = ("site", "inputs", "ranks", "updates", "spent", "saved", "believed")
 _READ_ONLY = ("backlog",)
@@ -37,7 +36,9 @@ def script_source(name: str) -> str:
 class Scripts:
     def __init__(self, client: Redis, prefix: str, settings: str) -> None:
         self._client, self._prefix, self._settings = client, prefix, settings
-        self._shared = [f"{prefix}:{name}".encode() for name in _SHARED_KEYS]
+        self._intake_keys, self._other_keys = (
+            [f"{prefix}:{name}".encode() for name in names] for names in (_INTAKE_KEYS, _OTHER_KEYS)
+        )
         names = {path.name.removesuffix(".lua") for path in _FOLDER.iterdir()} - {"common"}
         self._sources = {name: script_source(name) for name in names}
         self._digests = {
@@ -62,7 +63,8 @@ class Scripts:
             return []
         async with self._client.pipeline(transaction=False) as pipeline:
             for script, site, arguments in calls:
-                keys = [*self._shared, *(f"{self._prefix}:{name}:{site}" for name in _SITE_KEYS)]
+                keys = [*self._intake_keys, *(f"{self._prefix}:{name}:{site}" for name in _SITE_KEYS)]
+                keys += self._other_keys if script != "hold" else ()
                 pipeline.execute_command(
                     command, scripts[script], len(keys), *keys, self._settings, site, *arguments
                 )
