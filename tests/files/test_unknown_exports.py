@@ -45,8 +45,12 @@ def test_in_an_unknown_language_the_cells_decide_unless_an_expiry_would_be_lost(
         "P1,123,2026-01-02,2026-01-19,30,0\nP2,123,2026-01-02,2026-01-19,8,1",
         "Bestellnummer;Artikel;Bestelldatum;Bestätigter Liefertermin;Liefertermin;Offene Menge;Status\n"
         "P1;123;01.12.2025;00.00.0000;19.01.2026;30;offen\nP2;123;01.12.2025;;19.01.2026;4;Storniert",
+        "PONUMBER,PARTNO,QTYORDERED,QTYRCVD,DUEDATE,Completed,Stage\n"
+        "P1,123,50,20,2026-01-19,20,Open\nP2,123,9,0,2026-01-19,0,Cancelled",
+        "order,item,quantity,due_on,Status,Line Status\n"
+        "P1,123,30,2026-01-19,Open,Open\nP1,123,9,2026-01-19,Open,Cancelled\n,123,39,,,",
     ],
-    ids=["generic", "business-central", "frepple", "german"],
+    ids=["generic", "business-central", "frepple", "german", "capitals", "two-statuses-and-a-subtotal"],
 )
 def test_open_orders_by_the_words_in_their_headers(folder, export):
     assert folder.receipts(export) == [("P1", "00123", 30, "2026-01-19")]
@@ -165,6 +169,12 @@ def test_two_customers_demand_adds_up_and_an_order_keeps_its_day_among_month_end
     expected = [("flan", "2026-01-01", 1), ("flan", "2026-01-01", 2), ("flan", "2026-01-14", 4)]
     assert folder.forecast(sheet) == ("month", expected)
     assert folder.forecast(sheet, forecast_period="day")[1][-1] == ("flan", "2026-01-31", 2)
+
+
+def test_a_week_or_month_that_is_dated_by_its_end_starts_before_it(folder):
+    assert folder.forecast("item,Week Ending,Qty\nflan,2026-01-11,7") == ("week", [("flan", "2026-01-05", 7)])
+    assert folder.forecast("item,Period End,Qty\nflan,2026-02-28,7") == ("month", [("flan", "2026-02-01", 7)])
+    assert "of unknown length" in folder.faults({"forecast.csv": "item,Period End,Qty\nflan,2026-02-20,7"})[0]
 
 
 def test_a_faulty_plant_makes_no_fault_of_a_sheet_that_needs_its_items(folder):

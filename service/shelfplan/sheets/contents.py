@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from itertools import islice
 
 from shelfplan.sheets import dates
@@ -10,11 +10,12 @@ from shelfplan.sheets.grid import Cell, as_text, key
 from shelfplan.sheets.headers import Content
 from shelfplan.sheets.names import Names
 from shelfplan.sheets.numbers import read_number
-from shelfplan.sheets.words import KINDS, PERIODS, TRUTH
+from shelfplan.sheets.words import KINDS, MARKS, ORDER_STATUS, PERIODS
 
 _CELLS_TO_JUDGE_BY = 500
 
 
+@lru_cache(maxsize=65536)
 def is_date(text: str) -> bool:
     return bool(dates.read_when(text) or dates.read_when(text, "week") or dates.from_serial(text, date.min))
 
@@ -28,7 +29,9 @@ _TESTS: dict[Content, Callable[[str], bool]] = {
     "numbers": is_number,
     "dates": is_date,
     "words": lambda text: not is_number(text) and not is_date(text),
-    "marks": lambda text: key(text) in TRUTH or len(text) == 1 or is_number(text),
+    "marks": lambda text: key(text) in MARKS,
+    "marks or numbers": lambda text: key(text) in MARKS or is_number(text),
+    "statuses": lambda text: key(text) in ORDER_STATUS,
     "periods": lambda text: key(text) in PERIODS,
     "kinds": lambda text: key(text) in KINDS,
 }
@@ -40,11 +43,13 @@ class Contents:
         self.texts = cache(self._texts)
 
     def hold(self, position: int, content: Content) -> bool:
-        """Most of its cells do, so that one mistyped cell is a fault of that cell and not of the column."""
+        """Half of its cells will do, so that a mistyped cell is its own fault, not the column's."""
         texts = self.texts(position)
         if content == "dates":
             texts = [text for text in texts if not dates.is_no_date(text)]
-        return 2 * sum(map(_TESTS[content], texts)) > len(texts)
+        # A column of quantities may be half zeros, which are marks too.
+        weight = 1 if content == "marks" else 2
+        return weight * sum(map(_TESTS[content], texts)) >= len(texts) > 0
 
     def hold_written_dates(self, position: int) -> bool:
         """With no word to go by, 46027 is a number."""

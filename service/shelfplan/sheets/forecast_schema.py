@@ -20,6 +20,10 @@ def interval_in(title: str) -> float | None:
     return float(level[1]) / 100 if level else None
 
 
+def ends_a_period(title: str) -> bool:
+    return {"end"} < meanings(title) <= {"end", "date", "period"}
+
+
 class ForecastSchema(Schema):
     most_rows = limits.MAX_FORECAST_LINES
 
@@ -32,11 +36,9 @@ class ForecastSchema(Schema):
 
     def is_data(self, texts: list[str]) -> bool:
         """A header may hold dates or items, but not both, and no other numbers."""
-        items = [text for text in texts if self._is_item(text) and not self.claim(text)]
-        others = [text for text in texts if text not in items]
-        days = [text for text in others if is_date(text)]
-        numbers = [text for text in others if is_number(text) and text not in days]
-        return bool(numbers or (items and days) or (days and days[0] == texts[0]))
+        items = set(filter(self._is_item_header, texts))
+        days = set(filter(is_date, set(texts) - items))
+        return bool(items and days) or texts[0] in days or any(map(is_number, set(texts) - items - days))
 
     def not_in_columns(self, titles: list[str]) -> Collection[str]:
         if any(map(is_date, titles)):
@@ -75,6 +77,10 @@ class ForecastSchema(Schema):
         if "date" in claims and not {"item", "quantity"} <= claims.keys():
             for field in [f for f, own in claims.items() if f != "date" and self._is_item(titles[own[0]])]:
                 del claims[field]
+        for field in (
+            ("sd", "low", "high") if self.not_in_columns(titles) and "quantity" not in claims else ()
+        ):
+            claims.pop(field, None)
         super().refine(layout, below)
         if below:
             self._by_content(layout, below)
@@ -83,19 +89,22 @@ class ForecastSchema(Schema):
     def _by_content(self, layout: Layout, below: Contents) -> None:
         """statsforecast heads the quantity with its model's name, which may be any."""
         settled = {*layout.claims, *self.mapping.columns, *self.not_in_columns(layout.titles)}
-        for field in ("date", "quantity"):
-            fitting = [
-                position
-                for position in layout.unclaimed()
-                if self.fields[field].allow(layout.titles[position])
-                and (
-                    below.hold_written_dates(position) if field == "date" else below.hold(position, "numbers")
-                )
+        titles = layout.titles
+        if "date" not in settled:
+            allowed = [
+                p
+                for p in layout.unclaimed()
+                if self.fields["date"].allow(titles[p]) or ends_a_period(titles[p])
             ]
-            # With no column of items, several of numbers are items that the plant lacks.
-            is_long = field == "date" or "item" in layout.claims or self.only_item
-            if field not in settled and is_long and (field == "date" or "date" in layout.claims):
-                self.take_by_content(layout, field, fitting)
+            self.take_by_content(layout, "date", list(filter(below.hold_written_dates, allowed)))
+        # With no column of items, several of numbers are items that the plant lacks.
+        if (
+            "quantity" not in settled
+            and "date" in layout.claims
+            and ("item" in layout.claims or self.only_item)
+        ):
+            allowed = [p for p in layout.unclaimed() if self.fields["quantity"].allow(titles[p])]
+            self.take_by_content(layout, "quantity", [p for p in allowed if below.hold(p, "numbers")])
 
     def _find_bounds(self, layout: Layout) -> None:
         """Prophet also bounds its trend, and statsforecast gives each model several intervals."""

@@ -68,6 +68,8 @@ def check_size(name: str, rows: int, cells: int, most_rows: int) -> None:
 @lru_cache(maxsize=65536)
 def clean(text: str) -> Cell:
     """Without stray spaces, and without the marks that keep a spreadsheet from changing a code."""
+    if text.isascii() and text.replace(".", "").isalnum():
+        return text
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     text = " ".join(text.split())

@@ -5,7 +5,9 @@ from typing import Literal, NamedTuple
 from shelfplan.sheets.plant_sheets import SHEETS
 from shelfplan.sheets.vocabulary import meanings
 
-Content = Literal["anything", "numbers", "dates", "words", "marks", "periods", "kinds"]
+Content = Literal[
+    "anything", "numbers", "dates", "words", "marks", "marks or numbers", "statuses", "periods", "kinds"
+]
 
 
 class Signs(NamedTuple):
@@ -86,9 +88,11 @@ LOTS: Fields = {
         "dates",
     ),
     "available_on": Signs("Available From, Release Date, VERAB", "available", "end", "dates"),
-    "blocked": Signs("CSPEM, SPEME, Blocked Stock, Blocked Qty, Gesperrt", "blocked", _NO_COUNT, "marks"),
+    "blocked": Signs(
+        "CSPEM, SPEME, Blocked Stock, Blocked Qty, Gesperrt", "blocked", _NO_COUNT, "marks or numbers"
+    ),
     "in_inspection": Signs(
-        "Quality Inspection, In Quality Insp., CINSM, INSME", "inspection", _NO_COUNT, "marks"
+        "Quality Inspection, In Quality Insp., CINSM, INSME", "inspection", _NO_COUNT, "marks or numbers"
     ),
     "quantity": Signs(
         """Balance Qty, Unrestricted, Unrestricted Use, CLABS, LABST, Quantity On Hand, On Hand Quantity,
@@ -99,8 +103,8 @@ LOTS: Fields = {
     ),
     "status": Signs(
         "Stock Status, Lot Status, Inventory Status, InventoryStatusId",
-        "inspection status | lot status | stock status",
-        "date expiry",
+        "inspection status | lot status | stock status | status",
+        "date expiry item",
         "words",
     ),
     "lot": Signs(
@@ -155,7 +159,7 @@ RECEIPTS: Fields = {
     "status": Signs(
         "State, PurchaseOrderLineStatus",
         "line status | order status | status",
-        "aside date due item",
+        "aside date item supplier",
         "words",
     ),
     "unit": Signs(
@@ -238,5 +242,5 @@ def _fields_of(sheet: str) -> Fields:
 
 FIELDS: dict[str, Fields] = {sheet: _fields_of(sheet) for sheet in SHEETS} | DATA_SHEETS
 """In the order in which they choose their columns."""
-SEVERAL_COLUMNS = ("due_on", "closed")
+SEVERAL_COLUMNS = ("due_on", "closed", "status")
 """Fields that are read from every column that has a claim, the strongest first."""

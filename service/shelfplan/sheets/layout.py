@@ -9,6 +9,7 @@ from shelfplan.sheets.mapping import Draft
 from shelfplan.sheets.schema import Layout, Schema, split_title
 
 _ROWS_ABOVE_HEADER = 50
+_COLUMNS_TO_JUDGE_BY = 100
 _MOST_NAMED = 20
 
 
@@ -69,7 +70,10 @@ def _doubt(layout: Layout, field: str, positions: list[int]) -> str:
 def _header(grid: Grid, schema: Schema) -> tuple[int, list[str]]:
     """The row near the top that names the most fields, so titles above it do no harm. It is never data."""
     filled = ((number, row) for number, row in enumerate(grid.rows) if any(cell != "" for cell in row))
-    rows = {number: list(map(as_text, row)) for number, row in islice(filled, _ROWS_ABOVE_HEADER)}
+    rows = {
+        number: list(map(as_text, row[:_COLUMNS_TO_JUDGE_BY]))
+        for number, row in islice(filled, _ROWS_ABOVE_HEADER)
+    }
     if not rows:
         raise InputError(f"{grid.name}: is empty; even a sheet with no rows needs its header")
     data = [number for number, texts in rows.items() if schema.is_data(texts)]
@@ -90,4 +94,4 @@ def _header(grid: Grid, schema: Schema) -> tuple[int, list[str]]:
             f"each column, among them {', '.join(schema.required)}"
         )
     best = max(merits, key=merits.__getitem__)
-    return best, rows[best]
+    return best, list(map(as_text, grid.rows[best]))

@@ -3,7 +3,7 @@
 import re
 from calendar import monthrange
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 from itertools import pairwise
 from typing import NamedTuple, cast
 
@@ -14,13 +14,14 @@ from shelfplan.sheets import dates
 from shelfplan.sheets.contents import is_date, is_number
 from shelfplan.sheets.context import Context, listed
 from shelfplan.sheets.export import Export
-from shelfplan.sheets.forecast_schema import SUMMARY, ForecastSchema, interval_in
+from shelfplan.sheets.forecast_schema import SUMMARY, ForecastSchema, ends_a_period, interval_in
 from shelfplan.sheets.grid import Cell, Grid, Row, as_text, key
+from shelfplan.sheets.layout import find_layout
 from shelfplan.sheets.table import Column
 from shelfplan.sheets.versions import refuse_repeated_spans, refuse_versions
 from shelfplan.sheets.words import KINDS, PERIODS
 
-_NOTHING = {"-", "\N{EN DASH}", "\N{EM DASH}"}
+_NOTHING = {"", "-", "\N{EN DASH}", "\N{EM DASH}"}
 _SPREAD = ("sd", "low", "high")
 
 
@@ -49,6 +50,7 @@ def read_quantities(
 ) -> Quantities:
     """`unknown_too`: with items across the top, read those that the plant lacks, so that the plan warns."""
     schema = ForecastSchema(context)
+    _refuse_too_many(grid, schema)
     table = Export(grid, schema, context)
     numbered = "week" if period == "week" else "month"
     only_item = schema.only_item and table.name(schema.only_item, context.names)
@@ -59,11 +61,6 @@ def read_quantities(
     else:
         found = _one_a_row(table, numbered, only_item)
     table.note_columns(found.columns)
-    if (
-        sum(_is_filled(table, row, p) for p in found.columns for row in table.rows)
-        > limits.MAX_FORECAST_LINES
-    ):
-        raise InputError(f"{grid.name}: has more quantities than the limit of {limits.MAX_FORECAST_LINES:,}")
     lines, rows, common = _lines(table, found, period)
     refuse_versions(table, lines, rows, found.columns)
     period = common or period or _period_shown(table, [line for line in lines if line.kind == "forecast"])
@@ -71,6 +68,20 @@ def read_quantities(
     table.note_total(((line.item, line.quantity) for line in lines), "dated", (line.date for line in lines))
     _note_what_is_ahead(table, lines)
     return Quantities(lines, period, _interval(table))
+
+
+def _refuse_too_many(grid: Grid, schema: ForecastSchema) -> None:
+    """A wide sheet can pass the limit with few rows, and is counted before any cell is read."""
+    most = limits.MAX_FORECAST_LINES
+    if sum(map(len, grid.rows)) <= most:
+        return
+    layout = find_layout(grid, schema)
+    across = [
+        p for p, title in enumerate(layout.titles) if is_date(title) or schema.context.names.matches(title)
+    ]
+    cells = (row[p] for row in grid.rows[layout.row + 1 :] for p in across if p < len(row))
+    if sum(cell not in _NOTHING for cell in cells) > most:
+        raise InputError(f"{grid.name}: has more quantities than the limit of {most:,}")
 
 
 def _lines(
@@ -114,10 +125,14 @@ def _lines(
 def _are_month_ends(table: Export, starts: set[_Start | None]) -> bool:
     """As pandas dates them."""
     days = [start.day for start in starts if start]
-    if not days or any(day.day < monthrange(day.year, day.month)[1] for day in days):
+    if not days or not all(map(_is_month_end, days)):
         return False
     table.note("every date is a month's last day, so each quantity was taken to be that month's")
     return True
+
+
+def _is_month_end(day: date) -> bool:
+    return day.day == monthrange(day.year, day.month)[1]
 
 
 def _interval(table: Export) -> float | None:
@@ -236,7 +251,7 @@ def _refuse_untitled_numbers(table: Export, positions: list[int]) -> None:
 
 
 def _is_filled(table: Export, row: Row, position: int) -> bool:
-    return table.cell(row, position) not in ("", *_NOTHING)
+    return table.cell(row, position) not in _NOTHING
 
 
 def _start(table: Export, row: Row, column: Column, numbered: str) -> _Start | None:
@@ -244,7 +259,14 @@ def _start(table: Export, row: Row, column: Column, numbered: str) -> _Start | N
         when, lasts = table.when(cell, numbered)
         if when is None:
             raise ValueError(f"{as_text(cell)!r} is not a date")
-        return _Start(table.at_plant(when), lasts)
+        day, title = table.at_plant(when), table.title("date")
+        if lasts or not ends_a_period(title):
+            return _Start(day, lasts)
+        if "week" in title.lower():
+            return _Start(day - timedelta(6), "week")
+        if _is_month_end(day):
+            return _Start(day.replace(day=1), "month")
+        raise ValueError("ends a period of unknown length; give the day on which it starts")
 
     return table.read(row, column, parse)
 

@@ -86,7 +86,10 @@ class Schema:
         return [field for field in self.required if field not in layout.claims]
 
     def advice(self, field: str) -> str:
-        return f"Head one {field!r}, or name yours under [{self.name}.columns] in a mapping file (--mapping)"
+        return (
+            f"If one of them holds the {field}, say which under [{self.name}.columns] in a mapping file; "
+            "if none does, export it too"
+        )
 
     def nearest(self, title: str, cutoff: float, own_names_only: bool = False) -> str | None:
         known = (
@@ -183,5 +186,5 @@ class Schema:
         if below and ranks[first] >= _BY_WORDS:
             held = below.items if name == "item" and below.items(first) else below.texts
             rivals = [position for position in rivals if held(position) != held(first)]
-        if rivals and name != "closed":
+        if rivals and name not in ("closed", "status"):
             layout.doubts[name] = [first, *rivals]

@@ -9,7 +9,7 @@ from shelfplan.sheets.export import Export
 from shelfplan.sheets.grid import Cell, Grid, Row, as_text, key
 from shelfplan.sheets.schema import Layout, Schema
 from shelfplan.sheets.table import Column
-from shelfplan.sheets.words import LOT_STATUS, ORDER_STATUS, TRUTH
+from shelfplan.sheets.words import LOT_STATUS, MARKS, ORDER_STATUS, TRUTH
 
 _BESIDE_BLOCKED = {"unrestricted", "unrestricteduse", "clabs", "labst"}
 
@@ -34,6 +34,13 @@ class _LotsSchema(Schema):
 
 
 class _ReceiptsSchema(Schema):
+    def refine(self, layout: Layout, below: Contents | None) -> None:
+        """A column of `Open` and `Cancelled` is a status under any header."""
+        super().refine(layout, below)
+        if below and "status" not in {*layout.claims, *self.mapping.columns}:
+            allowed = [p for p in layout.unclaimed() if self.fields["status"].allow(layout.titles[p])]
+            self.take_by_content(layout, "status", [p for p in allowed if below.hold(p, "statuses")][:1])
+
     def missing(self, layout: Layout) -> list[str]:
         has_open = "open_quantity" in layout.claims
         return [field for field in super().missing(layout) if not (field == "quantity" and has_open)]
@@ -88,10 +95,13 @@ def read_lots(grid: Grid, context: Context) -> list[StockLot]:
     def read_status(cell: Cell) -> str:
         return table.keyword(cell, statuses, "; say which it means under [lots.status] in a mapping file")
 
-    lots = []
+    lots, status_columns = [], table.layout.read_from("status")
     for row in table.rows:
         item = table.item(row)
         flagged = any(TRUTH.get(key(as_text(table.cell(row, field)))) for field in flags)
+        flagged = flagged or "blocked" in (
+            statuses.get(key(as_text(table.cell(row, p)))) for p in status_columns
+        )
         values = {
             "item": item,
             "lot": table.read(row, "lot", table.name),
@@ -127,12 +137,10 @@ def read_receipts(grid: Grid, context: Context) -> list[Receipt]:
     table.note_columns()
     table.fill_down("order", "status", "due_on")
     statuses = _statuses(table)
-    table.keep(
-        lambda row: statuses.get(key(as_text(table.cell(row, "status")))) != "closed",
-        f"not an open order, by its {table.title('status')!r}",
-    )
+    for position in table.layout.read_from("status"):
+        _keep_open(table, position, {word: status == "closed" for word, status in statuses.items()})
     for position in table.layout.read_from("closed"):
-        _keep_unmarked(table, position)
+        _keep_open(table, position, MARKS)
     advice = "; say which it means under [receipts.status] in a mapping file"
     receipts, complete = [], set()
     for row in table.rows:
@@ -142,6 +150,8 @@ def read_receipts(grid: Grid, context: Context) -> list[Receipt]:
             complete.add(row.number)
             continue
         table.read(row, "status", lambda cell: table.keyword(cell, statuses, advice))
+        for position in table.layout.read_from("closed"):
+            table.read(row, position, lambda cell: table.keyword(cell, dict.fromkeys(MARKS, "X, L, yes, no")))
         due, due_on = _first_day(table, row, dues)
         values = {
             "order": table.read(row, "order", table.name),
@@ -169,10 +179,9 @@ def _statuses(table: Export) -> dict[str, str]:
     return ORDER_STATUS | {"done": done} | own
 
 
-def _keep_unmarked(table: Export, position: int) -> None:
-    """SAP marks a deleted line L, a blocked one S, and a complete one X."""
+def _keep_open(table: Export, position: int, is_closed: dict[str, bool]) -> None:
     table.keep(
-        lambda row: not TRUTH.get(mark := key(as_text(table.cell(row, position))), bool(mark.strip("0"))),
+        lambda row: not is_closed.get(key(as_text(table.cell(row, position)))),
         f"not an open order, by its {table.title(position)!r}",
     )
 

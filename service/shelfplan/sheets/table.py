@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
+from functools import cache
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
@@ -45,6 +46,7 @@ class Table(CellReader):
         self._ambiguous: set[str] = set()
         self._width = max(position for position, title in enumerate(self.titles) if title) + 1
         self._units = Row(0, [])
+        self.unit_of = cache(self._unit_of)
         self.rows = [
             Row(number, cells)
             for number, cells in enumerate(grid.rows[layout.row + 1 :], layout.row + 2)
@@ -128,7 +130,7 @@ class Table(CellReader):
             return None
         return built
 
-    def unit_of(self, column: Column) -> str:
+    def _unit_of(self, column: Column) -> str:
         """What the row of units says of a column, or else its header."""
         beneath = re.sub(r"(?i)^\W*(in )?|[\])]$", "", as_text(self.cell(self._units, column)))
         if units.is_unit(beneath) or not (key(beneath) in _NO_UNITS or meanings(beneath) == {"quantity"}):

@@ -19,8 +19,9 @@ def is_total(text: str) -> bool:
 
 
 def total_rows(table: Table) -> Iterator[int]:
-    """The numbers of the rows that add up others: by their label, or by their figure if they have no lot."""
+    """Row numbers. A total is told by its label, or by its figure if it names no lot or day."""
     run, whole = _Run(), _Run()
+    details = [field for field in ("lot", "expires_on", "order", "due_on", "date") if field in table.columns]
     above: set[str] = set()
     sure, likely = list[int](), list[int]()
     for row in table.rows:
@@ -31,17 +32,17 @@ def total_rows(table: Table) -> Iterator[int]:
         ]
         labels = [p for p in labels if not (is_known and p == table.position("item"))]
         adds_up = item in (run.item, "") and run.is_summed_by(figure)
-        has_no_lot = "lot" in table.columns and table.cell(row, "lot") == ""
-        is_bare = not any(table.cell(row, f) != "" for f in ("item", "lot", "order", "date", "expires_on"))
+        is_unnamed = bool(details) and all(table.cell(row, field) == "" for field in details)
+        is_bare = not item and (is_unnamed or not details)
         if (labels and (not is_known or adds_up or not set(labels).isdisjoint(table.columns.values()))) or (
             is_bare and figure and (adds_up or whole.is_summed_by(figure)) and whole.rows > 1
         ):
             yield row.number
-        elif has_no_lot and adds_up and run.has_lots and table.cell(row, "expires_on") == "":
+        elif is_unnamed and adds_up and run.are_named:
             (sure if run.rows > 1 else likely).append(row.number)
         else:
             run = run if item == run.item else _Run(item)
-            run.add(figure, not has_no_lot)
+            run.add(figure, not is_unnamed)
             whole.add(figure, True)
             above = set(filter(None, map(as_text, row.cells)))
             continue
@@ -52,13 +53,13 @@ def total_rows(table: Table) -> Iterator[int]:
 
 class _Run:
     def __init__(self, item: str | None = None) -> None:
-        self.item, self.rows, self.sum, self.has_lots = item, 0, 0.0, True
+        self.item, self.rows, self.sum, self.are_named = item, 0, 0.0, True
 
-    def add(self, figure: float | None, has_lot: bool) -> None:
-        self.rows, self.sum, self.has_lots = (
+    def add(self, figure: float | None, is_named: bool) -> None:
+        self.rows, self.sum, self.are_named = (
             self.rows + 1,
             self.sum + (figure or 0),
-            self.has_lots and has_lot,
+            self.are_named and is_named,
         )
 
     def is_summed_by(self, figure: float | None) -> bool:

@@ -26,7 +26,7 @@ _MEANINGS = {
     r"giacenza|voorraad",
     "available": r"available|avail|free|usable|disponible|verfugbar\w*",
     "blocked": r"blocked|hold|held|quarantined?|gesperrt\w*|sperr\w+",
-    "inspection": r"inspection|insp|qc|qa",
+    "inspection": r"inspection|insp|qc|qa|quality",
     "aside": r"reserved|reserviert\w*|allocated|committed|incoming|outgoing|transit|safety|reorder|counted|"
     r"diff|difference|variance|invoiced?|billed|billing|payment|returned|rejected|scrap|scrapped|damaged|"
     r"expired|opening|previous|prior|last|original|old|weight|pack|per|age|cover|horizon|error|target|"
@@ -73,6 +73,7 @@ _MEANINGS = {
     r"cycle|series|budget|consensus|statistical|baseline",
 }
 _PATTERNS = {meaning: re.compile(rf"(?<!\S)(?:{words})(?!\S)") for meaning, words in _MEANINGS.items()}
+_ANY_WORD = re.compile("|".join(_MEANINGS.values()))
 
 
 @lru_cache(maxsize=8192)
@@ -82,7 +83,18 @@ def meanings(title: str) -> frozenset[str]:
     # Odoo heads a line's columns `Order Lines/...`, which says nothing about any one of them.
     plain = re.sub(r"(?i)^(order|bom)[ _]lines? ?/", "", plain)
     words = _WORD.findall(plain.replace("UoM", " uom "))
-    text = " ".join(words).lower()
+    text = " ".join(_apart(word.lower()) or word.lower() for word in words[: _MOST_WORDS + 1])
     if len(words) > _MOST_WORDS or not re.search("[a-z]", text):
         return frozenset()
     return frozenset(meaning for meaning, pattern in _PATTERNS.items() if pattern.search(text))
+
+
+@lru_cache(maxsize=8192)
+def _apart(word: str) -> str | None:
+    """`qtyordered` is `qty ordered`. None unless all of it is known words."""
+    if _ANY_WORD.fullmatch(word):
+        return word
+    for cut in range(min(len(word) - 2, 20), 1, -1):
+        if _ANY_WORD.fullmatch(word[:cut]) and (cut > 2 or word[:2] == "po") and (rest := _apart(word[cut:])):
+            return f"{word[:cut]} {rest}"
+    return None

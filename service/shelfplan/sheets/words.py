@@ -14,6 +14,8 @@ TRUTH = {
     word: meaning == "yes"
     for word, meaning in _meaning(yes="x yes y true ja wahr oui 1", no="no n false nein falsch non 0").items()
 }
+MARKS = TRUTH | {"": False, "00": False, "l": True, "s": True}
+"""SAP marks a deleted line L and a blocked one S."""
 LOT_STATUS = _meaning(
     free="free available unrestricted released ok active approved good frei freigegeben",
     blocked="""blocked hold onhold held quarantine quarantined restricted rejected blocking damaged
