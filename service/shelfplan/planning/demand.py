@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shelfplan.messages import Forecast, Inventory, Plant
-from shelfplan.messages.outputs import PlanWarning
 from shelfplan.messages.plant_checks import bom_levels
 from shelfplan.planning.forecasts import days_of, period_of, selling_days
-from shelfplan.planning.intake import Warnings
+from shelfplan.planning.warnings import Warnings
 
 Sales = dict[int, float]
 """A day's ordinal to what was ordered or shipped for it, and has yet to use up a forecast line."""
@@ -24,17 +23,18 @@ class Demand:
     """The rows of `by_day`: products, parents first, and then materials."""
     by_day: NDArray[np.float64]
     """[item, day]. Day 0 is today."""
-    warnings: list[PlanWarning]
     boundaries: set[date]
     """The days from today on which a line starts, or that follow the end of one of several days."""
 
 
-def demand_by_day(plant: Plant, forecast: Forecast, inventory: Inventory, today: date, days: int) -> Demand:
+def demand_by_day(
+    plant: Plant, forecast: Forecast, inventory: Inventory, today: date, days: int, warnings: Warnings
+) -> Demand:
     levels = bom_levels(plant.products)
     items = sorted((p.item for p in plant.products), key=levels.__getitem__)
     items += [material.item for material in plant.materials]
     rows = {item: row for row, item in enumerate(items)}
-    first, warnings = today.toordinal(), Warnings()
+    first = today.toordinal()
     since = min(inventory.shipped_since or today, today)
     lines, orders = _read_lines(forecast, rows, today, warnings)
     sales = _read_shipments(inventory, rows, since, warnings)
@@ -64,7 +64,7 @@ def demand_by_day(plant: Plant, forecast: Forecast, inventory: Inventory, today:
             boundaries.update(_bounds(span, first))
             if any(not shipped_on[row].isdisjoint(span) for row in lines[span] if row in shipped_on):
                 boundaries.add(first)
-    return Demand(items, by_day, warnings.listed(), set(map(date.fromordinal, boundaries)))
+    return Demand(items, by_day, set(map(date.fromordinal, boundaries)))
 
 
 def _bounds(span: range, first: int) -> Sequence[int]:

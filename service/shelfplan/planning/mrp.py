@@ -1,154 +1,133 @@
-"""Expiry-aware lot-for-lot MRP: a plan with no solver, to start from and to compare with."""
+"""Expiry-aware MRP: a plan with no solver, to start from and to compare with."""
 
 import math
-from bisect import bisect_right, insort
-from itertools import chain
+from collections.abc import Iterator
 
 import numpy as np
 
-from shelfplan.planning.problem import Floats, Problem, Solution
-from shelfplan.planning.requirements import latest_slots
-
-_DUST = 1e-9
-_ROUNDING = 1e-11
+from shelfplan.planning.fitting import SpareCapacity, cut_to_fit
+from shelfplan.planning.problem import Flags, Floats, Lot, Problem, Role, Solution
+from shelfplan.planning.requirements import latest_options
+from shelfplan.planning.shelf import LotHistory, Shelf
+from shelfplan.planning.timetables import Leftover
+from shelfplan.planning.tolerances import DUST, ROUNDING, WHOLE, batches_down, batches_up
 
 
 def lot_for_lot(problem: Problem, firm: Floats | None = None) -> Solution:
-    """Cover each net requirement as late as limits allow, on top of any `firm` quantities."""
-    quantity = np.zeros_like(problem.demand) if firm is None else _rounded_down(problem, firm)
-    spare = problem.capacity - problem.uses.T @ quantity - problem.setup_uses.T @ (quantity > 0)
-    for item in range(len(problem.items)):
-        need = problem.demand[item] + sum(per * quantity[parent] for parent, per in problem.parents[item])
-        _cover(problem, item, need.tolist(), quantity[item], spare)
-    return Solution(cut_to_fit(problem, quantity))
+    """Cover each period's net requirement as late as limits allow, on top of any `firm` quantities."""
+    return Solution(cut_to_fit(problem, Mrp(problem, firm).planned()))
 
 
-def cut_to_fit(problem: Problem, quantity: Floats) -> Floats:
-    """Cut each run to what its components and resources allow, walking forward in time."""
-    planned = quantity.tolist()
-    shelves = [_Shelf(problem, item) for item in range(len(planned))]
-    demand, waits = problem.demand.tolist(), np.isfinite(problem.backlog_cost).tolist()
-    batch, least = problem.batch.tolist(), problem.least.tolist()
-    shares = ((problem.uses + problem.setup_uses).sum(axis=1) > 0).tolist()
-    waiting = [0.0] * len(planned)
-    for period in range(problem.periods):
-        spare = problem.capacity[:, period].copy()
-        for item in reversed(range(len(planned))):
-            if (amount := planned[item][period]) > 0:
-                bill = problem.components[item]
-                most = min((shelves[component].total() / per for component, per in bill), default=math.inf)
-                if shares[item]:
-                    most = min(most, _fits(problem, item, spare, has_setup=False))
-                if most < amount * (1 - _ROUNDING):
-                    amount = math.floor(most / batch[item] + _DUST) * batch[item] if batch[item] else most
-                    amount = planned[item][period] = amount if amount >= max(least[item], _DUST) else 0.0
-                for component, per in bill:
-                    shelves[component].take(per * amount)
-                if shares[item] and amount:
-                    spare -= problem.uses[item] * amount + problem.setup_uses[item]
-                shelves[item].expect(period, amount)
-            shelves[item].open(period)
-        for item, shelf in enumerate(shelves):
-            if wanted := demand[item][period] + waiting[item]:
-                waiting[item] = shelf.take(wanted) * waits[item]
-    return np.array(planned, dtype=float)
+class Mrp:
+    """Plans one item after another, parents first. It does not look at what components there are."""
 
+    def __init__(self, problem: Problem, firm: Floats | None = None) -> None:
+        options, self._problem = problem.options, problem
+        quantity = np.zeros(len(options)) if firm is None else _rounded_down(problem, firm)
+        self._quantity: list[float] = quantity.tolist()
+        self._spare = SpareCapacity(problem, quantity)
+        self._latest = latest_options(problem).tolist()
+        self._opens_period = _opens_period(problem).tolist()
+        self._period = problem.steps.period.tolist()
+        self._first, self._last, self._expires, self._batch, self._least, self._most = (
+            getattr(options, name).tolist() for name in ("first", "last", "expires", "batch", "least", "most")
+        )
 
-class _Shelf:
-    """One item's usable lots, as [last usable period, quantity], the first to expire first."""
+    def planned(self) -> Floats:
+        problem, draws = self._problem, self._problem.draws
+        need, quantity = problem.steps.demand.copy(), np.zeros(len(problem.options))
+        for item, role in enumerate(problem.role.tolist()):
+            own, wanted = problem.options.of(item), need[problem.steps.of(item)].tolist()
+            self._share_out(item, wanted) if role == Role.POOL else self._cover(item, wanted)
+            quantity[own], links = self._quantity[own], draws.of(own)
+            np.add.at(need, draws.to[links], draws.per_unit[links] * quantity[draws.option[links]])
+        return quantity
 
-    def __init__(self, problem: Problem, item: int) -> None:
-        self._slots = problem.slots[item]
-        self._lots: list[list[float]] = []
-        self._arrivals: dict[int, list[list[float]]] = {}
-        for lot in problem.lots[item]:
-            self._arrivals.setdefault(lot.window.first, []).append([lot.window.last, lot.quantity])
+    def _lot(self, option: int, quantity: float) -> LotHistory:
+        lot = Lot(
+            quantity, self._first[option], self._last[option], 0, self._expires[option], Leftover.KEPT, 0
+        )
+        return LotHistory(lot, quantity)
 
-    def expect(self, slot: int, quantity: float) -> None:
-        if quantity > 0:
-            window = self._slots[slot].window
-            self._arrivals.setdefault(window.first, []).append([window.last, quantity])
+    def _cover(self, item: int, need: list[float]) -> None:
+        problem, quantity = self._problem, self._quantity
+        steps, own = problem.steps.of(item), problem.options.of(item)
+        firm = [option for option in range(own.start, own.stop) if quantity[option]]
+        given = (LotHistory(lot, lot.quantity) for lot in problem.lots[item])
+        shelf = Shelf((*given, *(self._lot(option, quantity[option]) for option in firm)))
+        # A little more in a run that takes place anyway beats a new setup.
+        firm_runs = firm if problem.made[item] and problem.fixed_cost[item] else []
+        waits, waiting = math.isfinite(problem.backlog_cost[item]), 0.0
+        for step, (wanted, safety) in enumerate(
+            zip(need, problem.steps.safety_stock[steps].tolist(), strict=True), steps.start
+        ):
+            shelf.open(step)
+            wanted += waiting
+            missing, dust = wanted + safety - shelf.stock(), ROUNDING * (wanted + safety)
+            for option in self._candidates(own.start, step, firm_runs) if missing > dust else ():
+                if self._last[option] >= step and (added := self._add(option, missing)):
+                    shelf.expect(self._lot(option, added))
+                    if (missing := missing - added) <= dust:
+                        break
+            waiting = shelf.pick(wanted) * waits
 
-    def open(self, period: int) -> None:
-        for lot in self._arrivals.pop(period, ()):
-            insort(self._lots, lot)
-        while self._lots and self._lots[0][0] < period:
-            del self._lots[0]
-
-    def put(self, slot: int, quantity: float) -> None:
-        insort(self._lots, [self._slots[slot].window.last, quantity])
-
-    def total(self) -> float:
-        return sum(lot[1] for lot in self._lots)
-
-    def take(self, wanted: float) -> float:
-        """Returns what was missing."""
-        dust = _ROUNDING * wanted
-        while wanted > dust and self._lots:
-            taken = min(wanted, self._lots[0][1])
-            wanted -= taken
-            self._lots[0][1] -= taken
-            if self._lots[0][1] <= 0:
-                del self._lots[0]
-        return wanted if wanted > dust else 0.0
-
-
-def _cover(problem: Problem, item: int, need: list[float], quantity: Floats, spare: Floats) -> None:
-    shelf, latest, slots = _Shelf(problem, item), latest_slots(problem, item), problem.slots[item]
-    batch, least, most = float(problem.batch[item]), float(problem.least[item]), problem.most[item].tolist()
-    safety, waits = float(problem.safety_stock[item]), math.isfinite(problem.backlog_cost[item])
-    shares = bool(problem.uses[item].any() or problem.setup_uses[item].any())
-    planned = quantity.tolist()
-    for slot, firm in enumerate(planned):
-        shelf.expect(slot, firm)
-    # A little more in a run that takes place anyway beats a new setup.
-    firm_slots = np.flatnonzero(quantity).tolist() if problem.made[item] and problem.fixed_cost[item] else []
-    waiting = 0.0
-    for period, wanted in enumerate(need):
-        shelf.open(period)
-        wanted += waiting
-        missing = wanted + safety - shelf.total()
-        for slot in chain(_latest_of(firm_slots, latest[period]), range(latest[period], -1, -1)):
-            if missing <= _ROUNDING * (wanted + safety):
+    def _candidates(self, earliest: int, step: int, firm_runs: list[int]) -> Iterator[int]:
+        latest = self._latest[step]
+        yield from [option for option in firm_runs if option <= latest][-1:]
+        for option in range(latest, earliest - 1, -1):
+            if self._period[self._first[option]] < self._period[step]:
                 break
-            if slots[slot].window.last < period:
-                continue
-            room = most[slot] - planned[slot]
-            if shares:
-                room = min(room, _fits(problem, item, spare[:, slot], has_setup=planned[slot] > 0))
-            added = max(missing, least - planned[slot])
-            if batch:
-                added = math.ceil(added * (1 - _ROUNDING) / batch - _ROUNDING) * batch
-                room = math.floor(room / batch + _DUST) * batch if added > room else room
-            added = min(added, room)
-            if added > 0 and planned[slot] + added >= least * (1 - _DUST):
-                if shares:
-                    spare[:, slot] -= problem.uses[item] * added + problem.setup_uses[item] * (
-                        not planned[slot]
-                    )
-                planned[slot] += added
-                shelf.put(slot, added)
-                missing -= added
-        waiting = shelf.take(wanted) * waits
-    quantity[:] = planned
+            if self._opens_period[option] or self._quantity[option]:
+                yield option
+        yield from range(latest, earliest - 1, -1)
+
+    def _add(self, option: int, missing: float) -> float:
+        has, batch, least = self._quantity[option], self._batch[option], self._least[option]
+        added = batches_up(max(missing, least - has), batch)
+        if added > (room := min(self._most[option] - has, self._spare.room(option, has > 0))):
+            added = batches_down(room, batch)
+        if added <= 0 or has + added < least * (1 - DUST):
+            return 0.0
+        self._spare.take(option, added, has > 0)
+        self._quantity[option] += added
+        return added
+
+    def _share_out(self, pool: int, need: list[float]) -> None:
+        """The material itself if it can be had, and otherwise its substitutes in their order."""
+        problem, steps, options = self._problem, self._problem.steps, self._problem.options
+        members = [problem.index[terms.item] for terms in problem.sources[pool]]
+        shelves = [Shelf(LotHistory(lot, lot.quantity) for lot in problem.lots[member]) for member in members]
+        opened = [int(steps.start[member]) - 1 for member in members]
+        own = options.of(pool)
+        for option in sorted(range(own.start, own.stop), key=lambda o: (self._first[o], options.source[o])):
+            source, step = int(options.source[option]), self._first[option] - int(steps.start[pool])
+            drawn = int(problem.draws.to[problem.draws.start[option]])
+            while opened[source] < drawn:
+                opened[source] += 1
+                shelves[source].open(opened[source])
+            missing, latest = shelves[source].pick(need[step]), self._latest[drawn]
+            self._quantity[option] = need[step] - missing * (latest < 0 or self._last[latest] < drawn)
+            need[step] -= self._quantity[option]
 
 
-def _latest_of(slots: list[int], last: int) -> list[int]:
-    return slots[: bisect_right(slots, last)][-1:]
-
-
-def _fits(problem: Problem, item: int, spare: Floats, has_setup: bool) -> float:
-    """How many more units the resources' spare capacity allows."""
-    uses, setup = problem.uses[item], problem.setup_uses[item] * (not has_setup)
-    left = spare - setup
-    if (left[setup > 0] < -_DUST).any():
-        return 0.0
-    return max(0.0, float(np.min(left[uses > 0] / uses[uses > 0], initial=np.inf)))
+def _opens_period(problem: Problem) -> Flags:
+    """[option]: it is its source's first in a period, of those whose components can be ordered in time."""
+    options, steps, draws = problem.options, problem.steps, problem.draws
+    supplied_from, supplied = np.full(len(problem.items), len(steps)), np.ones(len(options), dtype=bool)
+    for item in reversed(range(len(problem.items))):
+        own = options.of(item)
+        links = draws.of(own)
+        supplied[draws.option[links][draws.to[links] < supplied_from[steps.item[draws.to[links]]]]] = False
+        supplied_from[item] = options.first[own][supplied[own]].min(initial=len(steps))
+    key = (options.item * problem.periods + steps.period[options.first]) * (options.source.max(initial=0) + 1)
+    opens = np.zeros(len(options), dtype=bool)
+    opens[np.flatnonzero(supplied)[np.unique((key + options.source)[supplied], return_index=True)[1]]] = True
+    return opens
 
 
 def _rounded_down(problem: Problem, quantity: Floats) -> Floats:
-    batch = problem.batch[:, None]
-    step = np.where(batch > 0, batch, 1)
-    quantity = np.minimum(quantity, problem.most)
-    quantity = np.where(batch > 0, np.floor(quantity / step + 1e-6) * step, quantity)
-    return np.where(quantity >= problem.least[:, None] * (1 - _DUST), quantity, 0.0)
+    options = problem.options
+    batch = np.where(options.batch > 0, options.batch, 1)
+    quantity = np.minimum(quantity, options.most)
+    quantity = np.where(options.batch > 0, np.floor(quantity / batch + WHOLE) * batch, quantity)
+    return np.where(quantity >= options.least * (1 - DUST), quantity, 0.0)

@@ -1,17 +1,18 @@
 """Walks a plan lot by lot. It checks every rule and prices the plan, and shares no code with the solvers."""
 
-from dataclasses import dataclass, field
-from datetime import date
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from shelfplan.messages.outputs import Cost
-from shelfplan.planning.problem import Fate, Floats, Lot, Problem, Solution
+from shelfplan.planning.calendar import NEVER
+from shelfplan.planning.problem import Flags, Floats, Ints, LimitKind, Lot, Problem, Solution
+from shelfplan.planning.shelf import LotHistory, Shelf, picking_order
+from shelfplan.planning.timetables import Leftover
+from shelfplan.planning.tolerances import DUST, NOISE, ROUNDING, SOLVER_SLACK, WHOLE
 
-# Less than this share of a quantity is rounding, not stock or shortage.
-_ROUNDING = 1e-11
-_SOLVER_SLACK = 1e-7
+_LEFTOVERS = tuple(Leftover)
 
 
 class ReplayError(Exception):
@@ -19,29 +20,23 @@ class ReplayError(Exception):
 
 
 class Score(NamedTuple):
-    """What a plan minimises. An earlier part outranks all later ones."""
+    """What a plan minimises. An earlier goal outranks all later ones."""
 
     overflow: float
-    shortage: float
-    """Unmet demand that has no `shortage_cost`."""
-    thawed: float
-    """The number of frozen orders that changed."""
+    shortage: tuple[float, ...]
+    """For each of `Problem.shortage_goals`."""
+    frozen_changes: float
     objective: float
 
+    @property
+    def goals(self) -> tuple[float, ...]:
+        return self.overflow, *self.shortage, self.frozen_changes, self.objective
+
     def beats(self, other: "Score") -> bool:
-        for mine, theirs, noise in zip(self, other, (1e-5, 1e-5, 0.5, 1e-5), strict=True):
-            if abs(mine - theirs) > noise + 1e-9 * abs(theirs):
+        for mine, theirs in zip(self.goals, other.goals, strict=True):
+            if abs(mine - theirs) > NOISE + DUST * abs(theirs):
                 return mine < theirs
         return False
-
-
-@dataclass(slots=True)
-class LotHistory:
-    lot: Lot
-    left: float
-    picks: list[tuple[int, float]] = field(default_factory=list)
-    """Period and quantity."""
-    set_aside: float = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,183 +44,249 @@ class Replay:
     solution: Solution
     lots: list[list[LotHistory]]
     """For each item, its given and planned lots in picking order."""
+    prices: Floats
+    """[option]: per unit."""
     consumed: Floats
-    """[item, period]: used by production."""
+    """[step]: drawn by options."""
     shipped: Floats
     lost: Floats
     backlog: Floats
     stock: Floats
-    """[item, period]: usable stock at the period's end."""
-    load: Floats
-    """[resource, period]"""
-    space_used: Floats
-    """[storage, period], unusable lots included."""
+    """[step]: usable stock at its end."""
+    usage: Floats
+    """[limit]"""
+    delivered: Floats
+    """[delivery]: the value of its orders; NaN if it has none."""
     cost: Cost
     score: Score
 
 
 def replay(problem: Problem, solution: Solution) -> Replay:
-    quantity = solution.quantity
+    quantity, steps, limits = solution.quantity, problem.steps, problem.limits
     _check_quantities(problem, quantity)
-    load = problem.uses.T @ quantity + problem.setup_uses.T @ (quantity > 0)
-    for resource, period in np.argwhere(load > problem.capacity * (1 + _SOLVER_SLACK) + _SOLVER_SLACK):
-        name = problem.plant.resources[resource].name
-        raise ReplayError(f"{name} is overloaded on {problem.calendar.starts[period]}")
+    if solution.set_aside and problem.plant.policy.picking != "free":
+        raise ReplayError("lots are set aside, but picking is first-expired-first-out")
+    prices = problem.unit_prices(quantity)
+    delivered = delivery_values(problem, quantity * prices, quantity > 0)
+    for delivery in np.flatnonzero(delivered < problem.deliveries.min_value * (1 - SOLVER_SLACK)).tolist():
+        supplier = problem.plant.suppliers[problem.deliveries.supplier[delivery]].name
+        day = problem.calendar.date_of(int(problem.deliveries.day[delivery]))
+        raise ReplayError(f"the delivery from {supplier} on {day} is worth less than its minimum")
 
-    consumed, shipped, stock, backlog = (np.zeros_like(quantity) for _ in range(4))
-    lots = []
-    for item in range(len(problem.items)):
-        for parent, per in problem.parents[item]:
-            consumed[item] += per * quantity[parent]
-        lots.append(_lots_in_picking_order(problem, solution, item))
-        most_shipped = None if solution.shipped is None else solution.shipped[item].tolist()
-        shipped[item], stock[item] = _walk(problem, item, lots[item], consumed[item].tolist(), most_shipped)
-        if np.isfinite(problem.backlog_cost[item]):
-            backlog[item] = _backlog(problem.demand[item], shipped[item])
-    lost = problem.demand - shipped - np.diff(backlog, axis=1, prepend=0)
-    lost[lost <= 10 * (_SOLVER_SLACK + _ROUNDING * problem.demand)] = 0
+    consumed = problem.draws.totals(quantity, len(steps))
+    lots, shipped, stock = _walk_items(problem, solution, planned_lots(problem, quantity, prices), consumed)
+    backlog = np.zeros(len(steps))
+    for item in np.flatnonzero(np.isfinite(problem.backlog_cost)).tolist():
+        own = steps.of(item)
+        backlog[own] = _backlog(steps.demand[own].tolist(), shipped[own].tolist())
+    lost = steps.demand - shipped - np.diff(backlog, prepend=0)
+    lost[lost <= 10 * (SOLVER_SLACK + ROUNDING * steps.demand)] = 0
 
-    usable_space = problem.space.T @ stock
-    overflow = usable_space - problem.room
-    changed = ~np.isclose(quantity, problem.previous, rtol=1e-9, atol=_SOLVER_SLACK)
-    cost = _price(problem, quantity, lots, stock, lost, backlog, float(problem.change_cost[changed].sum()))
+    usage = problem.loads.totals(quantity, len(limits.capacity))
+    closing = stock[steps.closes].reshape(-1, problem.periods)
+    usage[: problem.idle_space.size] += (problem.space.T @ closing).ravel()
+    excess = np.where(usage > limits.capacity * (1 + SOLVER_SLACK) + SOLVER_SLACK, usage - limits.capacity, 0)
+    for limit in np.flatnonzero((excess > 0) & (limits.kind != LimitKind.STORAGE)).tolist():
+        owner, day = int(limits.owner[limit]), problem.calendar.date_of(int(limits.day[limit]))
+        is_item = limits.kind[limit] == LimitKind.ITEM
+        name = problem.items[owner].item if is_item else problem.plant.resources[owner].name
+        raise ReplayError(f"{name} is overloaded on {day}")
+
+    cost = _price(problem, quantity, prices, delivered, lots, stock, lost, backlog)
     penalties = sum(amount for name, amount in cost if name.endswith("_penalty"))
-    score = Score(
-        overflow=float(overflow[overflow > _SOLVER_SLACK * np.maximum(1, problem.room)].sum()),
-        shortage=float(lost[np.isinf(problem.shortage_cost)].sum()),
-        thawed=float(np.count_nonzero(changed & problem.frozen)),
-        objective=cost.total + penalties - cost.ending_stock_value,
+    score = score_of(
+        problem, quantity, float(excess.sum()), lost, cost.total + penalties - cost.ending_stock_value
     )
-    space_used = usable_space + problem.idle_space
-    return Replay(solution, lots, consumed, shipped, lost, backlog, stock, load, space_used, cost, score)
+    return Replay(
+        solution, lots, prices, consumed, shipped, lost, backlog, stock, usage, delivered, cost, score
+    )
+
+
+def score_of(problem: Problem, quantity: Floats, overflow: float, lost: Floats, objective: float) -> Score:
+    short = np.add.reduceat(lost, problem.steps.start[:-1])
+    shortage = tuple(float(short[goal.items] @ goal.weights) for goal in problem.shortage_goals)
+    frozen_changes = np.count_nonzero(_changed(problem, quantity) & problem.options.frozen)
+    return Score(overflow, shortage, float(frozen_changes), objective)
+
+
+def delivery_values(problem: Problem, value: Floats, ordered: Flags) -> Floats:
+    """[delivery]: the sum over its options of `value`, or NaN if none of them is `ordered`."""
+    delivery, count = problem.options.delivery, len(problem.deliveries.day)
+    ordered = ordered & (delivery >= 0)
+    totals = np.bincount(delivery[ordered], value[ordered], count)
+    return np.where(np.bincount(delivery[ordered], minlength=count) > 0, totals, np.nan)
+
+
+def planned_lots(problem: Problem, quantity: Floats, prices: Floats) -> list[list[Lot]]:
+    """For each item, the lots of its options that have a quantity, before any expiry is inherited."""
+    options, lots = problem.options, list[list[Lot]]([] for _ in problem.items)
+    on = np.flatnonzero(quantity)
+    leftover_price = problem.leftover_prices(options.item[on], options.leftover[on], prices[on])
+    columns = (
+        options.item,
+        quantity,
+        options.first,
+        options.last,
+        options.arrives,
+        options.expires,
+        options.leftover,
+    )
+    for item, size, first, last, arrives, expires, leftover, price, option in zip(
+        *(column[on].tolist() for column in columns), leftover_price.tolist(), on.tolist(), strict=True
+    ):
+        lots[item].append(Lot(size, first, last, arrives, expires, _LEFTOVERS[leftover], price, option))
+    return lots
+
+
+def _changed(problem: Problem, quantity: Floats) -> Flags:
+    return np.asarray(~np.isclose(quantity, problem.options.previous, rtol=DUST, atol=SOLVER_SLACK))
 
 
 def _check_quantities(problem: Problem, quantity: Floats) -> None:
-    batch = problem.batch[:, None]
-    batches = quantity / np.where(batch > 0, batch, 1)
+    options = problem.options
+    batches = quantity / np.where(options.batch > 0, options.batch, 1)
     faults = {
         "is not a quantity": ~np.isfinite(quantity) | (quantity < 0),
-        "is above its limit, or cannot arrive": quantity > problem.most * (1 + _SOLVER_SLACK),
-        "is below its minimum": (quantity > 0) & (quantity < problem.least[:, None] * (1 - _SOLVER_SLACK)),
-        "is not in whole batches": (batch > 0) & ~np.isclose(batches, np.round(batches), 1e-12, 1e-6),
+        "is above its limit": quantity > options.most * (1 + SOLVER_SLACK),
+        "is below its minimum": (quantity > 0) & (quantity < options.least * (1 - SOLVER_SLACK)),
+        "is not in whole batches": (options.batch > 0)
+        & ~np.isclose(batches, np.round(batches), ROUNDING, WHOLE),
     }
     for fault, where in faults.items():
-        for item, period in np.argwhere(where):
-            name, day = problem.items[item].item, problem.calendar.starts[period]
-            raise ReplayError(f"{quantity[item, period]:g} of {name} on {day} {fault}")
+        for option in np.flatnonzero(where).tolist():
+            name, day = (
+                problem.items[options.item[option]].item,
+                problem.calendar.date_of(int(options.day[option])),
+            )
+            raise ReplayError(f"{quantity[option]:g} of {name} on {day} {fault}")
 
 
-def _lots_in_picking_order(problem: Problem, solution: Solution, item: int) -> list[LotHistory]:
-    slots = problem.slots[item]
-    planned = [
-        Lot(q, slots[t].window, slot=t) for t, q in enumerate(solution.quantity[item].tolist()) if q > 0
-    ]
-    lots = [LotHistory(lot, lot.quantity) for lot in (*problem.lots[item], *planned)]
-    lots.sort(key=lambda h: (h.lot.window.expires_on or date.max, h.lot.window.arrives_on))
-    if solution.set_aside:
-        if problem.plant.policy.picking != "free":
-            raise ReplayError("lots are set aside, but picking is first-expired-first-out")
-        wanted: dict[tuple[int, int, Fate], float] = {}
-        # Of lots that end alike, the latest to arrive is the one least missed.
-        for history in sorted(lots, key=lambda h: -h.lot.window.first):
-            window = history.lot.window
-            if window.first <= window.last:
-                key = (item, window.last, window.fate)
-                history.set_aside = min(history.left, wanted.setdefault(key, solution.set_aside.get(key, 0)))
-                wanted[key] -= history.set_aside
-    return lots
+def _walk_items(
+    problem: Problem, solution: Solution, planned: list[list[Lot]], consumed: Floats
+) -> tuple[list[list[LotHistory]], Floats, Floats]:
+    """Components first, since a run may inherit their expiry."""
+    steps, draws, count = problem.steps, problem.draws, len(problem.items)
+    shipped, stock = np.zeros(len(steps)), np.zeros(len(steps))
+    next_expiry = np.full(len(steps), NEVER)
+    # Solvers are exact to a fixed number of places, which is too coarse for what is used in traces.
+    noise = np.full(count, SOLVER_SLACK)
+    np.minimum.at(noise, steps.item[draws.to], SOLVER_SLACK * draws.per_unit)
+    lots: list[list[LotHistory]] = [[] for _ in planned]
+    for item in reversed(range(count)):
+        own = planned[item]
+        if problem.inherits[item]:
+            own = [problem.expiring(item, lot, _inherited(problem, lot, next_expiry)) for lot in own]
+        lots[item] = sorted(
+            (LotHistory(lot, lot.quantity) for lot in (*problem.lots[item], *own)), key=picking_order
+        )
+        if solution.set_aside:
+            _set_aside(solution, lots[item])
+        span = steps.of(item)
+        shelf = Shelf(lots[item], float(noise[item]) / 100)
+        shipped[span], stock[span] = _walk(
+            problem, solution, item, shelf, consumed[span], noise[item], next_expiry
+        )
+    return lots, shipped, stock
+
+
+def _inherited(problem: Problem, lot: Lot, next_expiry: Ints) -> int:
+    assert lot.option is not None
+    return int(
+        next_expiry[problem.draws.to[problem.draws.of(slice(lot.option, lot.option + 1))]].min(initial=NEVER)
+    )
+
+
+def _set_aside(solution: Solution, lots: list[LotHistory]) -> None:
+    wanted: dict[tuple[int, float], float] = {}
+    # Of lots that end alike, the latest to arrive is the one least missed.
+    for history in sorted(lots, key=lambda h: -h.lot.first):
+        if history.lot.first <= history.lot.last:
+            grade = history.lot.last, history.lot.leftover_price
+            history.set_aside = min(history.left, wanted.setdefault(grade, solution.set_aside.get(grade, 0)))
+            wanted[grade] -= history.set_aside
 
 
 def _walk(
     problem: Problem,
+    solution: Solution,
     item: int,
-    lots: list[LotHistory],
-    consumed: list[float],
-    most_shipped: list[float] | None,
+    shelf: Shelf,
+    consumed: Floats,
+    noise: float,
+    next_expiry: Ints,
 ) -> tuple[list[float], list[float]]:
-    """Picks for production first, then for demand. Returns shipments and closing stock by period."""
-    arriving: list[list[int]] = [[] for _ in consumed]
-    for position, history in enumerate(lots):
-        if history.lot.window.first <= history.lot.window.last:
-            arriving[history.lot.window.first].append(position)
+    """Picks for production first, then for demand. Returns shipments and closing stock by step."""
+    span, hands_down = problem.steps.of(item), item in problem.expiries
     may_wait = bool(np.isfinite(problem.backlog_cost[item]))
-    # Solvers are exact to a fixed number of places, which is too coarse for what is used in traces.
-    noise = _SOLVER_SLACK * min([1, *(per for _, per in problem.parents[item])])
-    shipped, stock = [], []
-    shelf: list[int] = []
-    waiting = 0.0
-    for period, demand in enumerate(problem.demand[item].tolist()):
-        shelf = [p for p in shelf if lots[p].left > 0 and lots[p].lot.window.last >= period]
-        if arriving[period]:
-            shelf = sorted(shelf + arriving[period])
+    most_shipped = [np.inf] * len(consumed) if solution.shipped is None else solution.shipped[span].tolist()
+    shipped, stock, waiting = [], [], 0.0
+    rows = zip(problem.steps.demand[span].tolist(), consumed.tolist(), most_shipped, strict=True)
+    for step, (demand, drawn, most) in enumerate(rows, span.start):
+        shelf.open(step)
+        if hands_down:
+            next_expiry[step] = shelf.next_expiry()
         waiting = waiting + demand if may_wait else demand
-        wanted = consumed[period] + (waiting if most_shipped is None else min(waiting, most_shipped[period]))
-        missing, closing = wanted, 0.0
-        for position in shelf:
-            history = lots[position]
-            taken = min(missing, history.left - history.set_aside)
-            if taken > noise / 100 + _ROUNDING * wanted:
-                history.picks.append((period, taken))
-                history.left -= taken
-                missing -= taken
-                if history.left <= noise / 10 + _ROUNDING * history.lot.quantity:
-                    history.left = 0
-            closing += history.left
-        picked = wanted - missing
-        if picked < consumed[period] * (1 - 100 * _ROUNDING) - 10 * noise:
+        picked = drawn + (waiting if waiting < most else most)
+        if picked:
+            picked -= shelf.pick(picked)
+        if picked < drawn * (1 - DUST) - 10 * noise:
+            day = problem.calendar.date_of(int(problem.steps.first_day[step]))
+            name = problem.items[item].item
             raise ReplayError(
-                f"production on {problem.calendar.starts[period]} needs {consumed[period]:g} of "
-                f"{problem.items[item].item}, but only {picked:g} can be used"
+                f"production from {day} needs {drawn:g} of {name}, but only {picked:g} can be used"
             )
-        shipped.append(max(0.0, picked - consumed[period]) if waiting else 0.0)
-        stock.append(closing)
-        waiting = max(0.0, waiting - shipped[-1])
+        sent = picked - drawn if waiting and picked > drawn else 0.0
+        shipped.append(sent)
+        stock.append(shelf.stock())
+        waiting = waiting - sent if waiting > sent else 0.0
     return shipped, stock
 
 
-def _backlog(demand: Floats, shipped: Floats) -> Floats:
+def _backlog(demand: list[float], shipped: list[float]) -> list[float]:
     """Only demand that is served in the end waits; the rest is lost at once."""
-    backlog = np.zeros_like(demand)
-    for period in range(len(demand) - 1, 0, -1):
-        late = backlog[period] + shipped[period] - demand[period]
-        backlog[period - 1] = late if late > _SOLVER_SLACK else 0
+    backlog = [0.0] * len(demand)
+    for step in range(len(demand) - 1, 0, -1):
+        late = backlog[step] + shipped[step] - demand[step]
+        backlog[step - 1] = late if late > SOLVER_SLACK else 0
     return backlog
 
 
 def _price(
     problem: Problem,
     quantity: Floats,
+    prices: Floats,
+    delivered: Floats,
     lots: list[list[LotHistory]],
     stock: Floats,
     lost: Floats,
     backlog: Floats,
-    stability_penalty: float,
 ) -> Cost:
-    def left_as(fate: Fate) -> Floats:
-        return np.array([sum(h.left for h in own if h.lot.window.fate is fate) for own in lots], dtype=float)
+    steps, options = problem.steps, problem.options
+    left_as = dict.fromkeys(Leftover, 0.0)
+    for history in (history for own in lots for history in own if history.left):
+        left_as[history.lot.leftover] += history.left * history.lot.leftover_price
 
     def charged(price: Floats, amounts: Floats) -> float:
-        return float(np.where(np.isfinite(price), price, 0) @ amounts.sum(axis=1))
+        return float(np.where(np.isfinite(price), price, 0)[steps.item] @ amounts)
 
-    made = problem.made
+    made, bought = quantity * problem.made[options.item], quantity * problem.bought[options.item]
+    freight = problem.deliveries.order_cost[~np.isnan(delivered)].sum()
     parts = {
-        "purchase": charged(problem.unit_cost * ~made, quantity),
-        "ordering": charged(problem.fixed_cost * ~made, np.sign(quantity)),
+        "purchase": float(prices @ bought),
+        "ordering": float(options.fixed_cost @ (bought > 0) + freight),
         "open_orders": problem.open_order_cost,
-        "production": charged(problem.unit_cost * made, quantity),
-        "setup": charged(problem.fixed_cost * made, np.sign(quantity)),
-        "holding": charged(problem.holding_cost, stock),
-        "disposal": float(problem.disposal_cost @ left_as(Fate.DISPOSED)),
+        "production": float(prices @ made),
+        "setup": float(options.fixed_cost @ (made > 0)),
+        "holding": charged(problem.holding_cost, stock * steps.closes),
+        "disposal": left_as[Leftover.DISPOSED],
     }
     return Cost(
         total=sum(parts.values()),
         **parts,
         shortage_penalty=charged(problem.shortage_cost, lost),
-        backlog_penalty=charged(problem.backlog_cost, backlog),
-        safety_stock_penalty=charged(
-            problem.safety_cost, np.maximum(0, problem.safety_stock[:, None] - stock)
-        ),
-        expiry_risk_penalty=charged(problem.ageing_cost, stock),
-        stability_penalty=stability_penalty,
-        ending_stock_value=float(problem.ending_value @ left_as(Fate.KEPT)),
+        backlog_penalty=charged(problem.backlog_cost, backlog * steps.closes),
+        safety_stock_penalty=float(steps.safety_cost @ np.maximum(0, steps.safety_stock - stock)),
+        expiry_risk_penalty=charged(problem.ageing_cost, stock * steps.closes),
+        stability_penalty=float(options.change_cost @ _changed(problem, quantity)),
+        ending_stock_value=0.0 - left_as[Leftover.KEPT],
     )

@@ -4,9 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from shelfplan.messages.fields import after
-from shelfplan.planning.problem import Commitments, Fate, Floats, Problem
-from shelfplan.planning.requirements import draw_down, gross_requirements
+from shelfplan.planning.problem import Commitments, Flags, Floats, Options, Problem
+from shelfplan.planning.requirements import gross_requirements
+from shelfplan.planning.shelf import draw_down
+from shelfplan.planning.supply_days import source_of
+from shelfplan.planning.timetables import Leftover
+from shelfplan.planning.tolerances import DUST, WHOLE
 
 # Buyers look at the next few orders. Nobody has acted on one that is further off, so its protection fades.
 _PERIODS_IN_VIEW = 4
@@ -17,50 +20,59 @@ _SURPLUS_SHARE = 0.05
 def anchored(problem: Problem, commitments: Commitments) -> Problem:
     if commitments.published_through is None:
         return problem
-    calendar, policy = problem.calendar, problem.plant.policy
-    previous = np.zeros_like(problem.demand)
-    for name, day, quantity in (*commitments.orders, *commitments.runs):
-        period = calendar.first_from(day)
-        if name in problem.index and day >= calendar.today and period < problem.periods:
-            previous[problem.index[name], period] += quantity
-
-    published = np.array([start <= commitments.published_through for start in calendar.starts])
-    orderable = ~problem.made[:, None] & (problem.most > 0) & published
-    keepable = orderable & _allowed(problem, previous)
+    calendar, policy, options = problem.calendar, problem.plant.policy, problem.options
+    previous = _published_quantities(problem, commitments)
+    published = options.day <= calendar.day_of(commitments.published_through)
+    keepable = problem.bought[options.item] & published & _allowed(options, previous)
     # An order where there was none is a change too; it is priced like the item's mean published order.
-    mean_order = previous.sum(axis=1) / np.maximum(1, np.count_nonzero(previous, axis=1))
-    size = np.where(previous > 0, previous, mean_order[:, None])
-    order_cost = size * problem.unit_cost[:, None] + problem.fixed_cost[:, None]
-    periods_out_of_view = np.maximum(0, np.cumsum(problem.most > 0, axis=1) - _PERIODS_IN_VIEW)
+    count = len(problem.items)
+    mean_order = np.bincount(options.item, previous, count) / np.maximum(
+        1, np.bincount(options.item, previous > 0, count)
+    )
+    size = np.where(previous > 0, previous, mean_order[options.item])
+    order_cost = size * problem.unit_prices(size) + options.fixed_cost
+    period, soonest = calendar.period_of[options.day], np.full(count, problem.periods)
+    np.minimum.at(soonest, options.item, period)
+    periods_out_of_view = np.maximum(0, period - soonest[options.item] + 1 - _PERIODS_IN_VIEW)
     change_cost = keepable * policy.change_threshold * order_cost * 0.5 ** (periods_out_of_view / _HALF_LIFE)
     if policy.ending_stock == "value":
         _release_surplus(problem, previous, change_cost)
-
-    thaws_on = after(calendar.today, policy.freeze)
-    frozen = keepable & (previous > 0)
-    for item, period in zip(*np.nonzero(frozen), strict=True):
-        frozen[item, period] = problem.slots[item][period].start_on < thaws_on
-    return replace(problem, previous=previous, change_cost=change_cost, frozen=frozen, is_replan=True)
+    frozen = keepable & (previous > 0) & (options.placed < calendar.length_of(policy.freeze))
+    options = replace(options, previous=previous, change_cost=change_cost, frozen=frozen)
+    return replace(problem, options=options, is_replan=True)
 
 
-def _allowed(problem: Problem, quantity: Floats) -> np.typing.NDArray[np.bool_]:
+def _published_quantities(problem: Problem, commitments: Commitments) -> Floats:
+    options = problem.options
+    keys = zip(options.item.tolist(), options.source.tolist(), options.day.tolist(), strict=True)
+    place: dict[tuple[int, int | None, int], int] = {key: option for option, key in enumerate(keys)}
+    previous = np.zeros(len(options))
+    for planned in (*commitments.orders, *commitments.runs):
+        if (item := problem.index.get(planned.item)) is not None:
+            key = item, source_of(planned, problem.sources[item]), problem.calendar.day_of(planned.day)
+            if key in place:
+                previous[place[key]] += planned.quantity
+    return previous
+
+
+def _allowed(options: Options, quantity: Floats) -> Flags:
     """A new plant version may rule a published quantity out; then nothing holds it in place."""
-    batch = problem.batch[:, None]
-    batches = quantity / np.where(batch > 0, batch, 1)
-    whole = (batch == 0) | np.isclose(batches, np.round(batches), rtol=0, atol=1e-6)
-    within = (quantity >= problem.least[:, None] * (1 - 1e-9)) & (quantity <= problem.most * (1 + 1e-9))
+    batches = quantity / np.where(options.batch > 0, options.batch, 1)
+    whole = (options.batch == 0) | np.isclose(batches, np.round(batches), rtol=0, atol=WHOLE)
+    within = (quantity >= options.least * (1 - DUST)) & (quantity <= options.most * (1 + DUST))
     return np.asarray((quantity == 0) | (whole & within))
 
 
 def _release_surplus(problem: Problem, previous: Floats, change_cost: Floats) -> None:
     """Stock that keeps its value costs next to nothing, so no saving would ever cut an unneeded order."""
-    gross = gross_requirements(problem)
-    for item in np.flatnonzero(~problem.made & previous.any(axis=1)).tolist():
-        unmet, stock = draw_down(problem.lots[item], gross[item].tolist())
-        surplus = previous[item].sum() + stock[-1] - sum(unmet) - problem.safety_stock[item]
-        for period in np.flatnonzero(previous[item])[::-1].tolist():
-            noticeable = max(problem.batch[item], _SURPLUS_SHARE * previous[item, period])
-            if surplus < noticeable * (1 - 1e-9) or problem.slots[item][period].window.fate is not Fate.KEPT:
+    gross, options = gross_requirements(problem), problem.options
+    for item in np.unique(options.item[problem.bought[options.item] & (previous > 0)]).tolist():
+        steps, own = problem.steps.of(item), options.of(item)
+        unmet, stock = draw_down(problem.lots[item], steps, gross[steps].tolist())
+        surplus = previous[own].sum() + stock[-1] - sum(unmet) - problem.steps.safety_stock[steps.stop - 1]
+        for option in (own.start + np.flatnonzero(previous[own])[::-1]).tolist():
+            noticeable = max(options.batch[option], _SURPLUS_SHARE * previous[option])
+            if surplus < noticeable * (1 - DUST) or options.leftover[option] != Leftover.KEPT:
                 break
-            change_cost[item, period] = 0
-            surplus -= previous[item, period]
+            change_cost[option] = 0
+            surplus -= previous[option]
