@@ -1,12 +1,14 @@
 """Demand by the day, from Monday 5 January unless told."""
 
 from datetime import date
+from types import SimpleNamespace
 
 import pytest
 
 from shelfplan.messages import Forecast, Inventory, Plant
 from shelfplan.planning.demand import demand_by_day
 from shelfplan.planning.forecasts import merge, spent_updates
+from shelfplan.planning.warnings import Warnings
 
 WEEKEND = ["saturday", "sunday"]
 
@@ -37,7 +39,9 @@ def demand(lines, today=5, days=7, shipped=None, since=None, closed_on=()):
         shipped=[{"item": "jam", "date": january(d), "quantity": q} for d, q in (shipped or {}).items()],
         shipped_since=since and january(since),
     )
-    return demand_by_day(plant, forecast(lines), inventory, january(today), days)
+    warnings = Warnings()
+    found = demand_by_day(plant, forecast(lines), inventory, january(today), days, warnings)
+    return SimpleNamespace(**vars(found), warnings=warnings.listed())
 
 
 def daily(*arguments, **options):

@@ -35,7 +35,8 @@ class Bills:
 
 
 def bills_of(plant: Plant, calendar: Calendar, on_work_order: Collection[str]) -> Bills:
-    named: dict[str, Product | Material] = {item.item: item for item in (*plant.products, *plant.materials)}
+    every: list[Product | Material] = [*plant.products, *plant.materials]
+    named = {item.item: item for item in every}
     stocked = {name: Role.PRODUCT if isinstance(i, Product) else Role.MATERIAL for name, i in named.items()}
     members = {m.item: [m.item, *m.substitutes] for m in plant.materials if m.substitutes}
     needs = stocked | dict.fromkeys(members, Role.POOL)

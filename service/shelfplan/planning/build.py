@@ -87,7 +87,7 @@ def build_problem(
             parents[component].append((parent, per))
 
     def of_stock(values: Iterable[float]) -> Floats:
-        return np.fromiter(values, float) * stocked
+        return np.where(stocked, list(values), 0.0)
 
     def of_demand(values: Iterable[float | None]) -> Floats:
         return np.where(takes_need, [np.inf if value is None else value for value in values], np.inf)

@@ -82,7 +82,7 @@ class Capacity:
     def _unbooked(self, left: Floats) -> Floats:
         """A run never has more room than one that starts earlier in its period."""
         parts = np.split(left, self._calendar.first_days[1:])
-        return np.maximum(0, np.concatenate([np.minimum.accumulate(part) for part in parts]))
+        return np.concatenate([np.minimum.accumulate(part) for part in parts]).clip(0)
 
 
 def links_of(count: int, parts: list[tuple[Ints, Ints, Floats, Floats]]) -> Links:

@@ -50,7 +50,7 @@ class _Store:
 
     def shelf_at(self, step: int) -> Shelf:
         item = self._item[step]
-        shelf = self.shelves[item]
+        shelf: Shelf = self.shelves[item]
         for passed in range(self._open[item], step):
             if passed >= self._first_step[item] and (wanted := self._demand[passed] + self._waiting[item]):
                 self._waiting[item] = shelf.pick(wanted) * self._waits[item]

@@ -27,7 +27,8 @@ class Mrp:
         self._quantity: list[float] = quantity.tolist()
         self._spare = SpareCapacity(problem, quantity)
         self._latest = latest_options(problem).tolist()
-        self._opens_period = _opens_period(problem).tolist()
+        self._supplied = _is_supplied(problem)
+        self._opens_period = _opens_period(problem, self._supplied).tolist()
         self._period = problem.steps.period.tolist()
         self._first, self._last, self._expires, self._batch, self._least, self._most = (
             getattr(options, name).tolist() for name in ("first", "last", "expires", "batch", "least", "most")
@@ -77,7 +78,7 @@ class Mrp:
         for option in range(latest, earliest - 1, -1):
             if self._period[self._first[option]] < self._period[step]:
                 break
-            if self._opens_period[option] or self._quantity[option]:
+            if self._opens_period[option] or (self._quantity[option] and self._supplied[option]):
                 yield option
         yield from range(latest, earliest - 1, -1)
 
@@ -110,8 +111,8 @@ class Mrp:
             need[step] -= self._quantity[option]
 
 
-def _opens_period(problem: Problem) -> Flags:
-    """[option]: it is its source's first in a period, of those whose components can be ordered in time."""
+def _is_supplied(problem: Problem) -> Flags:
+    """[option]: all its components can be ordered in time. Other runs wait for the day of their need."""
     options, steps, draws = problem.options, problem.steps, problem.draws
     supplied_from, supplied = np.full(len(problem.items), len(steps)), np.ones(len(options), dtype=bool)
     for item in reversed(range(len(problem.items))):
@@ -119,6 +120,12 @@ def _opens_period(problem: Problem) -> Flags:
         links = draws.of(own)
         supplied[draws.option[links][draws.to[links] < supplied_from[steps.item[draws.to[links]]]]] = False
         supplied_from[item] = options.first[own][supplied[own]].min(initial=len(steps))
+    return supplied
+
+
+def _opens_period(problem: Problem, supplied: Flags) -> Flags:
+    """[option]: of those that are `supplied`, it is its source's first in a period."""
+    options, steps = problem.options, problem.steps
     key = (options.item * problem.periods + steps.period[options.first]) * (options.source.max(initial=0) + 1)
     opens = np.zeros(len(options), dtype=bool)
     opens[np.flatnonzero(supplied)[np.unique((key + options.source)[supplied], return_index=True)[1]]] = True

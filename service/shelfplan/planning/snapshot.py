@@ -48,7 +48,8 @@ class Snapshot:
         receipts: Iterable[Receipt],
         warnings: Warnings,
     ) -> None:
-        self.terms = {item.item: usual_terms(item) for item in (*plant.products, *plant.materials)}
+        items: list[Product | Material] = [*plant.products, *plant.materials]
+        self.terms = {item.item: usual_terms(item) for item in items}
         self._timezone, self._calendar, self._warnings = plant.timezone, calendar, warnings
         self.lots: dict[str, list[GivenLot]] = {name: [] for name in self.terms}
         self.work_orders: dict[str, list[tuple[int, float]]] = {}
