@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from shelfplan.advice.actions import after_plan
-from shelfplan.advice.ledger import Ledger
 from shelfplan.advice.memory import recall
+from shelfplan.advice.order_book import OrderBook
 from shelfplan.advice.publishing import Heading, publish
 from shelfplan.messages import Acknowledgement, Forecast, Inventory, Plan, Plant, Recommendation, SolveOptions
 from shelfplan.messages.actions import Action
@@ -66,20 +65,17 @@ def make_plan(
     started = time.monotonic()
     plant, forecast, inventory = request.plant, request.forecast, request.inventory
     with _collector_paused():
-        ledger = Ledger(recall(request.memory), plant, inventory, request.acknowledgements)
-    problem = ledger.without_scrapped(build_problem(plant, forecast, inventory, ledger.commitments()))
+        book = OrderBook(recall(request.memory), plant, inventory, request.acknowledgements)
+    problem = build_problem(plant, forecast, inventory, book.commitments())
     outcome = solve(problem, options, stop, on_progress, started=started)
     inputs = Inputs(plant=plant.version, forecast=forecast.issued_at, inventory=inventory.as_of)
     heading = Heading(
-        request.sequence, inputs, request.trigger, outcome.solve, [*request.doubts, *outcome.warnings]
+        request.sequence, inputs, request.trigger, outcome.solve, outcome.warnings, outcome.shortage_proven
     )
     with _collector_paused():
-        plan, recommendations, memory = publish(problem, outcome.replay, ledger, heading)
-        actions, memory = after_plan(plan, recommendations, memory, ledger.memory, plant.period)
+        plan, recommendations, memory = publish(problem, outcome.replay, book, heading)
         stored = memory.model_dump_json()
-    return PlanResult(
-        plan, recommendations, stored, ledger.spent(), problem, outcome.replay, actions, memory.actions
-    )
+    return PlanResult(plan, recommendations, stored, book.spent(), problem, outcome.replay)
 
 
 @contextmanager

@@ -5,18 +5,33 @@ from collections.abc import Iterator
 from datetime import date
 from typing import NamedTuple
 
-import numpy as np
-
-from shelfplan.advice.figures import amount, days_in, duration, listed, money, tidy
+from shelfplan.advice.figures import (
+    Dates,
+    Finding,
+    amount,
+    causes_of,
+    days_in,
+    duration,
+    listed,
+    money,
+    sentence,
+    tidy,
+)
+from shelfplan.advice.limits import OwnLimits, first_to_pick
 from shelfplan.advice.listing import OrderIds, source_order
-from shelfplan.advice.shaping import Influence, Shaper
-from shelfplan.messages.outputs import Cause, Disposal
-from shelfplan.planning.calendar import DAY
-from shelfplan.planning.problem import Fate, Problem
-from shelfplan.planning.replay import LotHistory, Replay
-from shelfplan.planning.requirements import rolled_up
+from shelfplan.advice.shaping import Shaper
+from shelfplan.messages.outputs import Disposal
+from shelfplan.planning.problem import Lot, Problem
+from shelfplan.planning.replay import Replay
+from shelfplan.planning.shelf import LotHistory
+from shelfplan.planning.timetables import Leftover
+from shelfplan.planning.tolerances import DUST
 
-_MAKES_SURPLUS = ("safety_stock", "min_order", "batch_size", "freeze", "change_threshold")
+_MOST_CLAUSES = 3
+_MAKES_SURPLUS = frozenset(
+    {"safety_stock", "safety_cover", "min_order", "batch_size", "price_break", "min_order_value"}
+    | {"freeze", "change_threshold"}
+)
 
 
 class Waste(NamedTuple):
@@ -31,45 +46,47 @@ class Waste(NamedTuple):
 def find_waste(problem: Problem, replay: Replay, ids: OrderIds) -> dict[Waste, list[LotHistory]]:
     """The free, held and blocked parts of one lot go together."""
     waste: dict[Waste, list[LotHistory]] = defaultdict(list)
-    for i, histories in enumerate(replay.lots):
-        for history in histories:
-            lot, expires_on = history.lot, history.lot.window.expires_on
-            if history.left and lot.window.fate is Fate.DISPOSED and expires_on:
-                dispose_on = max(problem.calendar.today, expires_on + DAY)
-                waste[
-                    Waste(problem.items[i].item, lot.lot, source_order(problem, i, lot, ids), dispose_on)
-                ].append(history)
+    for name, i in problem.index.items():
+        for history in replay.lots[i]:
+            lot = history.lot
+            if history.left and lot.leftover is Leftover.DISPOSED:
+                dispose_on = problem.calendar.date_of(max(0, lot.expires + 1))
+                waste[Waste(name, lot.lot, source_order(problem, lot, ids), dispose_on)].append(history)
     return waste
 
 
 class DisposalWriter:
     def __init__(self, problem: Problem, replay: Replay) -> None:
-        self._problem, self._replay = problem, replay
-        self._value = rolled_up(problem, problem.unit_cost).tolist()
+        self._problem, self._replay, self._dates = problem, replay, Dates(problem.calendar.today)
+        self._limits = OwnLimits(problem, replay)
         self._shapers: dict[int, Shaper] = {}
 
     def disposal(self, id: str, waste: Waste, parts: list[LotHistory]) -> Disposal:
-        problem, i = self._problem, self._problem.index[waste.item]
+        problem, i, lot = self._problem, self._problem.index[waste.item], parts[0].lot
         item, currency = problem.items[i], problem.plant.currency
         quantity = tidy(sum(part.left for part in parts), sum(part.lot.quantity for part in parts))
-        cost, value = tidy(quantity * item.disposal_cost), tidy(quantity * self._value[i])
-        influences = {found.code: found for part in parts for found in self._why(i, part)}.values()
-        source = (
-            f"Lot {waste.lot}"
-            if waste.lot
-            else "The run"
-            if parts[0].lot.order is None and problem.made[i]
-            else f"Order {waste.order}"
+        paid = self._replay.prices[lot.option] if lot.option is not None and problem.bought[i] else None
+        cost, value = (
+            tidy(quantity * item.disposal_cost),
+            tidy(quantity * (problem.worth[i] if paid is None else paid)),
         )
-        due, expires_on = waste.dispose_on <= problem.calendar.today, parts[0].lot.window.expires_on
-        if due:
-            opening = f"{source} expired on {expires_on}: scrap the {amount(quantity, item)} left."
+        findings = list({found.code: found for part in parts for found in self._why(i, part)}.values())
+        source = f"lot {waste.lot}" if waste.lot else f"order {waste.order}"
+        if lot.option is not None and problem.made[i]:
+            source = f"the run of {self._dates[int(problem.options.day[lot.option])]}"
+        if due := lot.expires < 0:
+            opening = (
+                f"Scrap {amount(quantity, item)} of {source}, which expired on {self._dates[lot.expires]}"
+            )
         else:
-            opening = f"{source} expires on {expires_on} with {amount(quantity, item)} unused."
-        price = f"That writes off {money(value, currency)}, and disposal costs {money(cost, currency)}."
+            opening = (
+                f"{amount(quantity, item)} of {source} expires unused on {self._dates[lot.expires]}: "
+                f"{sentence(findings, _MOST_CLAUSES)}"
+            )
         return Disposal(
             id=id,
             item=item.item,
+            name=item.name,
             lot=waste.lot,
             order=waste.order,
             quantity=quantity,
@@ -78,80 +95,76 @@ class DisposalWriter:
             cost=cost,
             value=value,
             unit=item.unit,
-            reason=" ".join(filter(None, [opening, *(found.text for found in influences), price])),
-            causes=[
-                Cause(code=code, subject=subject, value=figure) for code, subject, figure, _ in influences
-            ],
+            reason=f"{opening}. That writes off {money(value, currency)}, "
+            f"and disposal costs {money(cost, currency)}.",
+            causes=causes_of(findings),
         )
 
-    def _why(self, i: int, history: LotHistory) -> Iterator[Influence]:
-        item, lot, window = self._problem.items[i], history.lot, history.lot.window
-        today = self._problem.calendar.today
-        if window.expires_on and window.expires_on < today:
-            yield Influence("expired", item.item, None, "")
+    def _why(self, i: int, history: LotHistory) -> Iterator[Finding]:
+        problem, item, lot = self._problem, self._problem.items[i], history.lot
+        if lot.expires < 0:
+            yield Finding("expired", item.item, None, "")
             return
         if lot.blocked:
-            yield Influence("blocked", item.item, None, "Blocked stock cannot be used.")
+            yield Finding("blocked", item.item, None, "it is blocked")
             return
-        if window.first > window.last:
-            yield self._never_usable(i, history)
+        if (
+            lot.option is not None
+            and lot.expires < problem.options.expires[lot.option]
+            and (inherited := first_to_pick(problem, self._replay, lot.option))
+        ):
+            part = problem.items[inherited[1]].item
+            yield Finding("inherits_expiry", part, None, f"it inherits that date from its {part}")
+        if lot.first > lot.last:
+            yield self._never_usable(i, lot)
         else:
             yield from self._not_needed(i, history)
-        if item.min_remaining_life and (life := days_in(item.min_remaining_life, today)):
-            text = f"It must have {duration(item.min_remaining_life)} left when it is used."
-            yield Influence("min_remaining_life", item.item, life, text)
+        if life := days_in(item.min_remaining_life, problem.calendar.today):
+            text = f"it must have {duration(item.min_remaining_life)} left when it is used"
+            yield Finding("min_remaining_life", item.item, life, text)
 
-    def _never_usable(self, i: int, history: LotHistory) -> Influence:
-        name, window = self._problem.items[i].item, history.lot.window
-        if window.first == 0:
-            return Influence(
-                "too_short_dated",
-                name,
-                None,
-                f"It does not last long enough to be used this {self._problem.plant.period}.",
-            )
-        code, verb = ("held_stock", "is released") if history.lot.lot else ("late_receipt", "arrives")
-        return Influence(
-            code,
-            name,
-            None,
-            f"It {verb} on {window.arrives_on}, too late for any period that it lasts through.",
+    def _never_usable(self, i: int, lot: Lot) -> Finding:
+        name = self._problem.items[i].item
+        if not lot.released:
+            return Finding("too_short_dated", name, None, "it has too little life left to be used")
+        code, verb = (
+            ("held_stock", "is released") if lot.released > lot.arrives else ("late_receipt", "arrives")
         )
+        return Finding(code, name, None, f"it {verb} on {self._dates[lot.released]}, too late to be used")
 
-    def _was_passed_over(self, i: int, history: LotHistory) -> bool:
-        window = history.lot.window
+    def _was_passed_over(self, i: int, lot: Lot) -> bool:
         return any(
-            window.first <= period <= window.last
+            lot.first <= step <= lot.last
             for other in self._replay.lots[i]
-            if (other.lot.window.expires_on or date.max) > (window.expires_on or date.max)
-            for period, _ in other.picks
+            if other.lot.expires > lot.expires
+            for step, _ in other.picks
         )
 
-    def _not_needed(self, i: int, history: LotHistory) -> Iterator[Influence]:
+    def _not_needed(self, i: int, history: LotHistory) -> Iterator[Finding]:
         problem, replay, lot = self._problem, self._replay, history.lot
-        item, span = problem.items[i], slice(lot.window.first, lot.window.last + 1)
-        used = float((replay.consumed[i, span] + replay.shipped[i, span]).sum())
+        item, span = problem.items[i], slice(lot.first, lot.last + 1)
+        used = float((replay.consumed[span] + replay.shipped[span]).sum())
         own = sum(taken for _, taken in history.picks)
-        if history.set_aside and self._was_passed_over(i, history):
-            text = "Picking is free, and it is cheaper to use other lots and let this one expire."
-            yield Influence("set_aside", item.item, tidy(history.set_aside, lot.quantity), text)
+        if history.set_aside and self._was_passed_over(i, lot):
+            text = "picking is free, and it is cheaper to use other lots"
+            yield Finding("set_aside", item.item, tidy(history.set_aside, lot.quantity), text)
         elif not used:
-            yield Influence("no_need", item.item, None, "Nothing uses it while it is good.")
-        elif used > own * (1 + 1e-9):
-            text = "Other lots, which expire no later, are used first."
-            yield Influence("other_lots_first", item.item, tidy(used - own, used), text)
+            yield Finding("no_need", item.item, None, "nothing uses it while it is good")
+        elif used > own * (1 + DUST):
+            text = f"{amount(tidy(used - own, used), item)} of other lots is used first"
+            yield Finding("other_lots_first", item.item, tidy(used - own, used), text)
         else:
-            text = f"Only {amount(tidy(used), item)} is used while it is good."
-            yield Influence("too_little_need", item.item, tidy(used), text)
-        takers = [parent for parent, _ in problem.parents[i]]
-        if short := [problem.items[p].item for p in takers if np.any(replay.lost[p, span])]:
-            text = f"Demand for {listed(short)}, which would use it, goes unserved."
-            yield Influence("unserved_demand", short[0], None, text)
-        if lot.slot is not None:
+            text = f"only {amount(tidy(used), item)} is used while it is good"
+            yield Finding("too_little_need", item.item, tidy(used), text)
+        if short := [problem.items[p].item for p, _ in problem.parents[i] if self._is_short(p, lot)]:
+            text = f"demand for {listed(short)}, which would use it, goes unserved"
+            yield Finding("unserved_demand", short[0], None, text)
+        if lot.option is not None:
             if i not in self._shapers:
-                self._shapers[i] = Shaper(problem, replay, i)
-            yield from (
-                found
-                for found in self._shapers[i].influences(lot.slot, history)
-                if found.code in _MAKES_SURPLUS
-            )
+                self._shapers[i] = Shaper(problem, replay, self._limits, i)
+            yield from (f for f in self._shapers[i].findings(lot.option, history) if f.code in _MAKES_SURPLUS)
+
+    def _is_short(self, parent: int, lot: Lot) -> bool:
+        steps = self._problem.steps
+        first, last = steps.at(parent, steps.first_day[lot.first]), steps.at(parent, steps.last_day[lot.last])
+        return bool(self._replay.lost[int(first) : int(last) + 1].any())

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from shelfplan.advice.ledger import Closing, Ledger
+from shelfplan.advice.order_book import Closing, OrderBook
 from shelfplan.messages.outputs import (
     Cause,
     Changes,
@@ -20,7 +20,7 @@ from shelfplan.planning.problem import Problem
 
 _EXPLANATION = {"reason", "serves", "demand", "causes"}
 _terms_of = attrgetter(*(name for name in Order.model_fields if name not in _EXPLANATION))
-_MOVES = {"quantity", "order_on", "due_on"}
+_MOVES = {"quantity", "order_on", "due_on", "supplier"}
 # The share of an order that may go elsewhere before its explanation is published again.
 _DRIFT = 0.25
 # Causes that are worth an entry when they come or go. The others flicker with every forecast.
@@ -58,11 +58,11 @@ def _moved(was: Mapping[Any, float], now: Mapping[Any, float]) -> float:
 
 
 def differences(
-    problem: Problem, ledger: Ledger, orders: list[Order], disposals: list[Disposal]
+    problem: Problem, book: OrderBook, orders: list[Order], disposals: list[Disposal]
 ) -> list[Difference]:
     """What leaves the plan comes first, so that a subscriber never holds a need twice."""
     entries: list[Order | Disposal] = [*orders, *disposals]
-    published: list[Order | Disposal] = [*ledger.memory.orders, *ledger.memory.disposals]
+    published: list[Order | Disposal] = [*book.memory.orders, *book.memory.disposals]
     before, found = {entry.id: entry for entry in published}, []
     for entry in entries:
         if (old := before.pop(entry.id, None)) is None:
@@ -71,23 +71,21 @@ def differences(
             changed := [name for name, value in vars(entry).items() if vars(old)[name] != value]
         ):
             found.append(Difference("change", entry, changed))
-    return [*_closings(problem, ledger, list(before.values())), *found]
+    return [*_closings(problem, book, list(before.values())), *found]
 
 
-def _closings(problem: Problem, ledger: Ledger, gone: list[Order | Disposal]) -> Iterator[Difference]:
+def _closings(problem: Problem, book: OrderBook, gone: list[Order | Disposal]) -> Iterator[Difference]:
     on_site = {
         (item.item, lot.lot, lot.order)
         for item, lots in zip(problem.items, problem.lots, strict=True)
         for lot in lots
     }
     for entry in gone:
-        if entry.id in ledger.closed:
-            closing = ledger.closed[entry.id]
+        if entry.id in book.closed:
+            closing = book.closed[entry.id]
         elif isinstance(entry, Disposal):
-            closing = _disposal_closing(
-                problem, ledger, entry, (entry.item, entry.lot, entry.order) in on_site
-            )
-        elif entry.order_on < ledger.today:
+            closing = _disposal_closing(problem, book, entry, (entry.item, entry.lot, entry.order) in on_site)
+        elif entry.order_on < book.today:
             closing = Closing(
                 "cancel", "lapsed", "Its order day has passed, and nothing shows that it was placed."
             )
@@ -97,10 +95,10 @@ def _closings(problem: Problem, ledger: Ledger, gone: list[Order | Disposal]) ->
         yield Difference(closing.action, entry.model_copy(update=update))
 
 
-def _disposal_closing(problem: Problem, ledger: Ledger, disposal: Disposal, on_site: bool) -> Closing:
-    was_on_order = (disposal.item, disposal.order) in ledger.previously_on_order
-    existed = disposal.lot is not None or was_on_order or ledger.was_carried_out(disposal.order or "")
-    if existed and not on_site and disposal.item in problem.index and disposal.dispose_on <= ledger.today:
+def _disposal_closing(problem: Problem, book: OrderBook, disposal: Disposal, on_site: bool) -> Closing:
+    was_on_order = (disposal.item, disposal.order) in book.previously_on_order
+    existed = disposal.lot is not None or was_on_order or book.was_carried_out(disposal.order or "")
+    if existed and not on_site and disposal.item in problem.index and disposal.dispose_on <= book.today:
         return Closing("done", "scrapped", "The snapshot no longer has this stock.")
     return Closing("cancel", "not_needed", "The plan no longer leaves this stock to expire.")
 

@@ -1,11 +1,13 @@
-"""Numbers as they are published, and as they read in a sentence."""
+"""Numbers and dates as they are published, and as they read in a sentence."""
 
 import math
-from collections.abc import Sequence
-from datetime import date
+from collections.abc import Iterable, Sequence
+from datetime import date, timedelta
 from functools import lru_cache
+from typing import NamedTuple
 
 from shelfplan.messages.fields import after
+from shelfplan.messages.outputs import Cause
 from shelfplan.messages.plant import Item
 
 # Solvers leave noise in the eleventh digit of a quantity.
@@ -57,5 +59,41 @@ def listed(names: Sequence[str], most: int = 3) -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
-def days(first: object, last: object) -> str:
-    return f"on {first}" if first == last else f"from {first} to {last}"
+@lru_cache(maxsize=4096)
+def _date_in_words(today: date, day: int) -> str:
+    when = today + timedelta(day)
+    weekday, month = when.ctime().split()[:2]  # in English, whatever the locale
+    return f"{weekday} {when.day} {month}" + f" {when.year}" * (abs(day) > 180)
+
+
+class Dates:
+    """`Tue 22 Dec`, for a number of days from today."""
+
+    def __init__(self, today: date) -> None:
+        self._today = today
+
+    def __getitem__(self, day: int) -> str:
+        return _date_in_words(self._today, day)
+
+    def of(self, when: date) -> str:
+        return self[(when - self._today).days]
+
+    def some(self, days: Sequence[int]) -> str:
+        return f"on {self[days[0]]}" if len(days) == 1 else f"between {self[days[0]]} and {self[days[-1]]}"
+
+
+class Finding(NamedTuple):
+    """A cause, and the clause that tells it."""
+
+    code: str
+    subject: str | None
+    value: float | None
+    text: str
+
+
+def causes_of(findings: Iterable[Finding]) -> list[Cause]:
+    return [Cause(code=code, subject=subject, value=value) for code, subject, value, _ in findings]
+
+
+def sentence(findings: Iterable[Finding], most: int) -> str:
+    return "; ".join([finding.text for finding in findings if finding.text][:most])

@@ -1,204 +1,216 @@
 """How much more of each item could be had on top of a plan, and what stops there being more."""
 
 import math
-from collections import deque
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from shelfplan.planning.problem import Floats, Problem
+from shelfplan.advice.limits import Limit, Link, OwnLimits
+from shelfplan.planning.problem import Floats, Lot, Problem, Role
 from shelfplan.planning.replay import Replay
+from shelfplan.planning.shelf import LotHistory, Shelf, draw_down
+from shelfplan.planning.timetables import Leftover
+from shelfplan.planning.tolerances import SLIVER, batches_down
 
 MOST_LIMITS = 6
-_SLACK = 1e-6
+# Far more than is wanted is as good as no limit, and keeps sums finite.
+_PLENTY = 1e3
+_PASSING = frozenset({"supplier_calendar", "closed", "not_valid", "shelf_life"})
+"""Obstacles that cease to matter once the same source is open again."""
 
 
-class Limit(NamedTuple):
-    """Something that binds `item`, reached from the item in question through `path`."""
-
-    code: str
-    item: int
-    subject: str | None = None
-    """The resource or storage."""
-    path: "Step | None" = None
-
-
-class Step(NamedTuple):
-    """One line of a bill: a run in `period` takes `per` of `component`."""
-
-    component: int
-    per: float
-    period: int
-    onward: "Step | None"
+class _Binding(NamedTuple):
+    limit: Limit
+    first_day: int
+    last_step: int
 
 
 class _Opening(NamedTuple):
-    """What one slot could add: `own` by its own limits, and `parts` by what there is of its components."""
+    """What one option could add: `own` by its own limits, and `parts` by what there is of its components."""
 
     own: float
     parts: float
-    step: float
+    smallest: float
     limits: list[Limit]
 
 
 class Headroom:
-    """Works from the materials up, over the items that `wanted` needs and no others.
+    """Works from the materials up, over the items that a shortage needs and no others.
 
     Each figure holds with the rest of the plan left as it is. Figures of different items do not add
     up, since they may count on the same spare capacity.
     """
 
-    def __init__(
-        self, problem: Problem, replay: Replay, wanted: Floats, windfall: Mapping[int, Floats] | None = None
-    ) -> None:
-        self._problem, self._replay, self._windfall = problem, replay, windfall or {}
-        self.available: dict[int, list[float]] = {}
-        self.limits: dict[int, list[list[Limit]]] = {}
-        """For each item and period, the limit on the latest slot first."""
-        self.latest_slot: dict[int, list[int]] = {}
-        """For each item and period, the last slot from which on all that is wanted could be had, or -1."""
+    def __init__(self, problem: Problem, replay: Replay, windfall: Floats | None = None) -> None:
+        self._problem, self._replay, self._own = problem, replay, OwnLimits(problem, replay)
+        self.available = np.zeros(len(problem.steps)) if windfall is None else windfall.copy()
+        """[step]"""
+        self.latest_day = np.full(len(problem.steps), -1)
+        """[step]: the day of the last option from which on all that is wanted could be had, or -1."""
         self.cramped: dict[int, Limit | None] = {}
         """A storage that at some time has no room for what a batch of the item, or of a part, leaves."""
-        self._spare_capacity = np.maximum(0, problem.capacity - replay.load)
-        self._spare_room = np.maximum(0, problem.room - (replay.space_used - problem.idle_space))
-        self._wanted = np.maximum.accumulate(wanted[:, ::-1], axis=1)[:, ::-1]
-        for item in np.flatnonzero(problem.made).tolist():
-            if self._wanted[item, 0] > 0:
-                for component, per in problem.components[item]:
-                    self._wanted[component] += per * np.maximum(self._wanted[item], problem.least[item])
-        for item in np.flatnonzero(self._wanted[:, 0] > 0)[::-1].tolist():
-            self._work_out(item)
-
-    def _work_out(self, item: int) -> None:
-        problem, periods = self._problem, self._problem.periods
-        room, storages = self._room(item)
-        tightest = room.index(min(room))
-        of_parts = next(filter(None, (self.cramped[c] for c, _ in problem.components[item])), None)
-        is_cramped = room[tightest] < max(problem.least[item], _SLACK)
-        self.cramped[item] = Limit("storage", item, storages[tightest]) if is_cramped else of_parts
-        openings = self._openings(item)
-        arriving: list[list[int]] = [[] for _ in range(periods + 1)]
-        for slot, dates in enumerate(problem.slots[item]):
-            arriving[dates.window.first].append(slot)
-        wanted, spare = self._wanted[item].tolist(), self._spare_stock(item)
-        pool: deque[tuple[int, float]] = deque()
-        pooled, batch, latest = 0.0, float(problem.batch[item]), -1
-        self.latest_slot[item] = []
-        binding: dict[tuple[str, int, str | None], tuple[Limit, int]] = {}
-        available, limits = [], []
-        for period in range(periods):
-            while pool and pool[0][0] < period:
-                pooled = max(0.0, pooled - pool.popleft()[1]) if pool else 0.0
-            fresh: list[tuple[Limit, int]] = []
-            if period and pooled > room[period - 1]:
-                pooled = room[period - 1]
-                pool = deque([(pool[-1][0], pooled)])
-                fresh.append((Limit("storage", item, storages[period - 1]), pool[-1][0]))
-            for slot in arriving[period]:
-                last, (own, parts, step, found) = problem.slots[item][slot].window.last, openings[slot]
-                extra = whole_batches(min(own, parts - pooled), batch)
-                if own >= step and step - wanted[period] > room[period] * (1 + _SLACK) and last >= period:
-                    extra, found = 0.0, [Limit("storage", item, storages[period])]
-                if extra >= step * (1 - _SLACK) and last >= period:
-                    # Far more than is wanted is as good as no limit, and keeps the sum finite.
-                    extra = min(extra, 1e3 * max(wanted[0], step))
-                    pool.append((last, extra))
-                    pooled += extra
-                if min(own, parts) >= max(step, min(pooled, wanted[period])) * (1 - _SLACK) or (
-                    extra > 0 and len(pool) == 1
-                ):
-                    latest = slot
-                fresh += [(limit, max(last, period)) for limit in reversed(found)]
-            for limit, last in fresh:
-                binding.pop(limit[:3], None)
-                binding[limit[:3]] = (limit, last)
-            current = [entry for entry in binding.values() if entry[1] >= period][-MOST_LIMITS:]
-            binding = {entry[0][:3]: entry for entry in current}
-            if current or pool:
-                limits.append([limit for limit, _ in reversed(current)])
+        self._binding: dict[int, list[_Binding]] = {}
+        self._wanted = self._wanted_by_period()
+        self.items: list[int] = np.flatnonzero(self._wanted[:, 0] > 0).tolist()
+        for item in reversed(self.items):
+            if problem.role[item] == Role.POOL:
+                self._pool(item)
             else:
-                begun = period >= problem.slots[item][0].window.first
-                limits.append([Limit("shelf_life" if begun else "lead_time", item)])
-            self.latest_slot[item].append(latest if pool else -1)
-            available.append(spare[period] + (pooled if pool else 0.0))
-        # Stock that is held for later can be used now, if it can be replaced in time.
-        stock = self._replay.stock[item].tolist()
-        for period in range(periods - 2, -1, -1):
-            available[period] = max(available[period], min(stock[period], available[period + 1]))
-        if item in self._windfall:
-            available = (self._windfall[item] + available).tolist()
-        self.available[item], self.limits[item] = available, limits
+                self._supply(item)
 
-    def _openings(self, item: int) -> list[_Opening]:
-        problem, quantity = self._problem, self._replay.solution.quantity[item]
-        batch = float(problem.batch[item])
-        own = [(Limit("capacity" if problem.made[item] else "max_order", item), self._own_room(item))]
-        for resource in np.flatnonzero(problem.uses[item] + problem.setup_uses[item]).tolist():
-            left = self._spare_capacity[resource] - problem.setup_uses[item, resource] * (quantity == 0)
-            use = problem.uses[item, resource]
-            units = np.where(left < -_SLACK, 0, np.maximum(left, 0) / use if use else np.inf)
-            own.append((Limit("resource", item, problem.plant.resources[resource].name), units.tolist()))
-        smallest = batch or _SLACK * float(self._wanted[item, 0])
-        openings = []
-        for slot, planned in enumerate(quantity.tolist()):
-            step = smallest if planned else max(smallest, float(problem.least[item]))
-            if closed_by := problem.slots[item][slot].closed_by:
-                openings.append(_Opening(0, 0, step, [Limit(closed_by, item)]))
-                continue
-            most = min(units[slot] for _, units in own)
-            parts = [(self.available[c][slot] / per, c, per) for c, per in problem.components[item]]
-            fewest = min(parts)[0] if parts else math.inf
-            binds_below = max(step * (1 - _SLACK), min(most, fewest) * (1 + _SLACK))
-            found = [limit for limit, units in own if units[slot] < binds_below]
-            for units_there, component, per in parts:
-                if units_there < binds_below:
-                    found += [
-                        Limit(*limit[:3], Step(component, per, slot, limit.path))
-                        for limit in self.limits[component][slot]
-                    ]
-            openings.append(_Opening(most, fewest, step, found[:MOST_LIMITS]))
-        return openings
-
-    def _own_room(self, item: int) -> list[float]:
-        room: list[float] = (own_limit(self._problem, item) - self._replay.solution.quantity[item]).tolist()
-        return room
-
-    def _room(self, item: int) -> tuple[list[float], list[str | None]]:
-        """By period, how many more units fit in storage, and which storage is the tightest."""
+    def limits(self, item: int, day: int) -> list[Limit]:
+        """What keeps more from being there on that day; that of the latest option first."""
         problem = self._problem
-        stored = np.flatnonzero(problem.space[item])
-        if not stored.size:
-            return [math.inf] * problem.periods, [None] * problem.periods
-        units = self._spare_room[stored] / problem.space[item, stored, None]
-        names: list[str | None] = [problem.plant.storages[s].name for s in stored[units.argmin(axis=0)]]
-        return units.min(axis=0).tolist(), names
+        if problem.role[item] == Role.POOL:
+            return [
+                limit._replace(path=Link(member, 1, day, limit.path))
+                for member in self._members(item)
+                for limit in self.limits(member, day)
+            ]
+        step = int(problem.steps.at(item, day))
+        found = [binding.limit for binding in reversed(self._binding[step]) if binding.first_day <= day]
+        if found or self.latest_day[step] >= 0:
+            return found[:MOST_LIMITS]
+        begun = any(table.usable[0] <= day for table in problem.timetables[item])
+        return [Limit("shelf_life" if begun else "lead_time", item)]
 
-    def _spare_stock(self, item: int) -> list[float]:
-        spare = [0.0] * self._problem.periods
-        for history in self._replay.lots[item]:
-            if history.left:
-                for period in range(history.lot.window.first, history.lot.window.last + 1):
-                    spare[period] += history.left
-        return spare
+    def _members(self, pool: int) -> list[int]:
+        return [self._problem.index[member.item] for member in self._problem.sources[pool]]
 
+    def _parts(self, item: int) -> dict[int, float]:
+        """All that the item may draw on, and the most that a unit takes of each."""
+        problem, draws = self._problem, self._problem.draws
+        links, parts = draws.of(problem.options.of(item)), dict(problem.components[item])
+        for part, per in zip(
+            problem.steps.item[draws.to[links]].tolist(), draws.per_unit[links].tolist(), strict=True
+        ):
+            parts[part] = max(per, parts.get(part, 0))
+        return parts
 
-def own_limit(problem: Problem, item: int) -> Floats:
-    """By period, the item's `capacity` or `max_order` alone. `Problem.most` has resources folded in."""
-    limit = getattr(problem.items[item], "capacity" if problem.made[item] else "max_order")
-    limits = np.full(problem.periods, math.inf if limit is None else limit, dtype=float)
-    if problem.made[item]:
-        limits[0] *= problem.calendar.share(0)
-    return limits
+    def _wanted_by_period(self) -> Floats:
+        """[item, period]: the most that a shortage from then on asks of the item."""
+        problem, steps = self._problem, self._problem.steps
+        wanted = np.zeros((len(problem.items), problem.periods))
+        np.maximum.at(wanted, (steps.item, steps.period), self._replay.lost + self._replay.backlog)
+        wanted = np.maximum.accumulate(wanted[:, ::-1], axis=1)[:, ::-1]
+        for item in np.flatnonzero(~problem.bought).tolist():
+            for part, per in self._parts(item).items() if wanted[item, 0] > 0 else ():
+                wanted[part] += per * np.maximum(wanted[item], problem.least[item])
+        return wanted
 
+    def _pool(self, pool: int) -> None:
+        steps, own = self._problem.steps, self._problem.steps.of(pool)
+        self.cramped[pool] = next(filter(None, map(self.cramped.get, self._members(pool))), None)
+        for member in self._members(pool):
+            self.available[own] += self.available[steps.at(member, steps.first_day[own])]
 
-def whole_batches(quantity: float, batch: float) -> float:
-    return math.floor(quantity / batch + _SLACK) * batch if batch and quantity < math.inf else quantity
+    def _supply(self, item: int) -> None:
+        """Puts on a shelf all that the item's options could add, and sees what each step would find there."""
+        problem, steps, own = self._problem, self._problem.steps, self._problem.steps.of(item)
+        room, storages = self._own.storage_room(item)
+        tightest = room.index(min(room))
+        self.cramped[item] = (
+            Limit("storage", item, storages[tightest])
+            if room[tightest] < max(problem.least[item], SLIVER)
+            else next(filter(None, map(self.cramped.get, self._parts(item))), None)
+        )
+        options_of, obstacles_of = defaultdict(list), self._own.obstacles(item)
+        for option in range(problem.options.start[item], problem.options.start[item + 1]):
+            options_of[int(problem.options.first[option])].append(option)
+        shelf, latest, extra = Shelf(), -1, []
+        added: dict[tuple[int, int], list[LotHistory]] = defaultdict(list)
+        binding: dict[tuple[str, int, str | None], _Binding] = {}
+        for step, period in enumerate(steps.period[own].tolist(), own.start):
+            shelf.open(step)
+            day, fresh = int(steps.first_day[step]), []
+            if period and steps.closes[step - 1] and shelf.stock() > room[period - 1]:
+                shelf.pick(shelf.stock() - room[period - 1])
+                last = max((h.lot.last for lots in added.values() for h in lots[-1:]), default=step)
+                fresh.append(_Binding(Limit("storage", item, storages[period - 1]), day, last))
+            for option in options_of[step]:
+                opening, wanted = self._opening(item, option), self._wanted[item, period]
+                if opening.own >= opening.smallest > wanted + room[period] * (1 + SLIVER):
+                    opening = _Opening(0, 0, opening.smallest, [Limit("storage", item, storages[period])])
+                there, last = shelf.stock(), self._own.last_step(option)
+                self._add(shelf, added, option, last, opening)
+                enough = max(opening.smallest, min(shelf.stock(), wanted)) * (1 - SLIVER)
+                if min(opening.own, opening.parts) >= enough or (shelf.stock() and not there):
+                    latest = int(problem.options.day[option])
+                fresh += [_Binding(limit, day, max(last, step)) for limit in reversed(opening.limits)]
+            open_sources = {int(problem.options.source[option]) for option in options_of[step]}
+            fresh += [_Binding(*each) for each in obstacles_of[step] if each[0].source not in open_sources]
+            binding = {
+                key: each
+                for key, each in binding.items()
+                if each.last_step >= step
+                and not (key[0] in _PASSING and key[1] == item and each.limit.source in open_sources)
+            }
+            for each in fresh:
+                known = binding.pop(each.limit[:3], each)
+                binding[each.limit[:3]] = each._replace(first_day=known.first_day)
+            self._binding[step] = list(binding.values())[-2 * MOST_LIMITS :]
+            extra.append(shelf.stock())
+            self.latest_day[step] = latest if extra[-1] else -1
+        self.available[own] += self._with_spare_stock(item, extra)
 
+    def _add(
+        self,
+        shelf: Shelf,
+        added: dict[tuple[int, int], list[LotHistory]],
+        option: int,
+        last: int,
+        opening: _Opening,
+    ) -> None:
+        """What is on the shelf has used the same components, and within a period the same capacity."""
+        options = self._problem.options
+        first, batch = int(options.first[option]), float(options.batch[option])
+        most = batches_down(min(opening.own, opening.parts) * (1 + SLIVER * bool(batch)), batch)
+        if most < opening.smallest * (1 - SLIVER) or last < first:
+            return
+        rivals = added[
+            int(options.source[option]), int(self._problem.calendar.period_of[options.day[option]])
+        ]
+        shared = sum(history.left for history in rivals if history.lot.last >= first)
+        gain = min(
+            most, batches_down(max(0, min(opening.own - shared, opening.parts - shelf.stock())), batch)
+        )
+        history = LotHistory(Lot(most, first, last, 0, last, Leftover.STALE, 0), most)
+        shelf.expect(history)
+        shelf.pick(most - gain)
+        rivals.append(history)
 
-def steps(limit: Limit) -> list[Step]:
-    chain, step = [], limit.path
-    while step:
-        chain.append(step)
-        step = step.onward
-    return chain
+    def _opening(self, item: int, option: int) -> _Opening:
+        problem, draws, day = self._problem, self._problem.draws, int(self._problem.options.day[option])
+        wanted = float(self._wanted[item, 0])
+        smallest, reasons = self._own.smallest(option)
+        smallest = max(smallest, SLIVER * wanted)
+        own, links = list(self._own.of(option)), draws.of(slice(option, option + 1))
+        parts = [
+            (float(self.available[step]) / per, int(problem.steps.item[step]), per)
+            for step, per in zip(draws.to[links].tolist(), draws.per_unit[links].tolist(), strict=True)
+        ]
+        most = min((units for _, units in own), default=math.inf)
+        fewest = min(parts)[0] if parts else math.inf
+        binds_below = max(smallest * (1 - SLIVER), min(most, fewest) * (1 + SLIVER))
+        found = [limit for limit, units in own if units < binds_below]
+        found += reasons if most < smallest * (1 - SLIVER) else []
+        for units, part, per in parts:
+            if units < binds_below:
+                found += self._through(part, per, day)
+        return _Opening(most, min(fewest, _PLENTY * max(wanted, smallest)), smallest, found[:MOST_LIMITS])
+
+    def _through(self, part: int, per: float, day: int) -> Iterator[Limit]:
+        return (limit._replace(path=Link(part, per, day, limit.path)) for limit in self.limits(part, day))
+
+    def _with_spare_stock(self, item: int, extra: list[float]) -> list[float]:
+        own = self._problem.steps.of(item)
+        unused = [history.lot._replace(quantity=history.left) for history in self._replay.lots[item]]
+        spare = draw_down(unused, own, [0] * len(extra)).stock
+        available = [a + b for a, b in zip(spare, extra, strict=True)]
+        # Stock that is held for later can be used now, if it can be replaced in time.
+        stock = self._replay.stock[own].tolist()
+        for n in range(len(available) - 2, -1, -1):
+            available[n] = max(available[n], min(stock[n], available[n + 1]))
+        return available

@@ -9,8 +9,9 @@ from itertools import count
 from typing import NamedTuple
 
 from shelfplan.advice.disposals import Waste
-from shelfplan.advice.ledger import Ledger
+from shelfplan.advice.limits import supplier_of
 from shelfplan.advice.listing import OrderIds
+from shelfplan.advice.order_book import OrderBook
 from shelfplan.advice.pegging import Pegs
 from shelfplan.messages.outputs import Order
 from shelfplan.planning.problem import Problem
@@ -24,7 +25,8 @@ class _Need(NamedTuple):
     due_on: date
     last_used_on: date
     quantity: float
-    slot: int
+    option: int
+    supplier: str | None
 
 
 def fingerprint(*parts: object) -> str:
@@ -32,9 +34,9 @@ def fingerprint(*parts: object) -> str:
 
 
 class Identities:
-    def __init__(self, problem: Problem, ledger: Ledger, generation: int) -> None:
-        self._problem, self._ledger, self._generation = problem, ledger, generation
-        self._taken = ledger.known_ids()
+    def __init__(self, problem: Problem, book: OrderBook, generation: int) -> None:
+        self._problem, self._book, self._generation = problem, book, generation
+        self._taken = book.known_ids()
 
     def _fresh(self, letter: str, *need: object) -> str:
         site, generation = self._problem.plant.site, self._generation
@@ -44,28 +46,32 @@ class Identities:
         return id
 
     def of_orders(self, pegs: Pegs) -> OrderIds:
-        problem, starts = self._problem, self._problem.calendar.starts
-        published: dict[str, dict[date, Order]] = defaultdict(dict)
-        for order in self._ledger.memory.orders:
-            if order.id not in self._ledger.closed:
-                published[order.item][order.due_on] = order
-        ids: dict[tuple[int, int], str] = {}
-        moved_or_new: dict[int, list[_Need]] = defaultdict(list)
-        made = problem.made.tolist()
-        for (i, slot), (history, _, _) in pegs.items():
-            due_on = history.lot.window.arrives_on
-            if made[i]:
+        problem, calendar, memory = self._problem, self._problem.calendar, self._book.memory
+        published: dict[str, dict[str, Order]] = defaultdict(dict)
+        same_day: dict[tuple[str, date, str | None, int], str] = {}
+        for order in memory.orders:
+            if order.id not in self._book.closed:
+                published[order.item][order.id] = order
+                same_day[order.item, order.due_on, order.supplier, memory.sources.get(order.id, 0)] = order.id
+        ids: dict[int, str] = {}
+        moved_or_new: dict[str, list[_Need]] = defaultdict(list)
+        for option, (history, uses, _) in pegs.items():
+            if not problem.bought[problem.options.item[option]]:
                 continue
-            if same_day := published[problem.items[i].item].pop(due_on, None):
-                ids[i, slot] = same_day.id
+            terms, due_on = problem.terms(option), calendar.date_of(history.lot.arrives)
+            if id := same_day.get(
+                (terms.item, due_on, supplier_of(terms), int(problem.options.source[option]))
+            ):
+                ids[option] = published[terms.item].pop(id).id
             else:
-                last_used_on = starts[history.picks[-1][0]] if history.picks else due_on
-                moved_or_new[i].append(_Need(due_on, last_used_on, history.lot.quantity, slot))
-        for i, needs in moved_or_new.items():
-            name = problem.items[i].item
+                last_used_on = calendar.date_of(uses[-1].first_day) if uses else due_on
+                need = _Need(due_on, last_used_on, history.lot.quantity, option, supplier_of(terms))
+                moved_or_new[terms.item].append(need)
+        for name, needs in moved_or_new.items():
             moved = self._moved(published[name].values(), sorted(needs))
             for need in needs:
-                ids[i, need.slot] = moved.get(need.slot) or self._fresh("O", name, need.due_on)
+                source = filter(None, [int(problem.options.source[need.option])])
+                ids[need.option] = moved.get(need.option) or self._fresh("O", name, need.due_on, *source)
         return ids
 
     def _moved(self, published: Collection[Order], needs: list[_Need]) -> dict[int, str]:
@@ -79,16 +85,23 @@ class Identities:
             for need in needs[max(0, nearest - _NEIGHBOURS) : nearest + _NEIGHBOURS]:
                 distance = abs((need.due_on - order.due_on).days)
                 overlaps = (need.due_on <= last_used_on and order.due_on <= need.last_used_on) or (
-                    need.slot == 0 and self._in_first_period(last_used_on)
+                    need.due_on <= calendar.ends[0] and self._in_first_period(last_used_on)
                 )
                 if overlaps or distance <= reach:
                     pairs.append(
-                        (not overlaps, distance, abs(need.quantity - order.quantity), order.id, need.slot)
+                        (
+                            not overlaps,
+                            distance,
+                            need.supplier != order.supplier,
+                            abs(need.quantity - order.quantity),
+                            order.id,
+                            need.option,
+                        )
                     )
         moved: dict[int, str] = {}
-        for *_, id, slot in sorted(pairs):
-            if slot not in moved and id not in moved.values():
-                moved[slot] = id
+        for *_, id, option in sorted(pairs):
+            if option not in moved and id not in moved.values():
+                moved[option] = id
         return moved
 
     def _in_first_period(self, day: date) -> bool:
@@ -100,8 +113,8 @@ class Identities:
         """Waste keeps its id while its order is placed and delivered, and so changes its name."""
         published = {
             Waste(d.item, d.lot, d.order, d.dispose_on): d.id
-            for d in self._ledger.memory.disposals
-            if d.id not in self._ledger.closed
+            for d in self._book.memory.disposals
+            if d.id not in self._book.closed
         }
         ids: dict[Waste, str] = {}
 

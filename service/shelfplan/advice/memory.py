@@ -14,7 +14,7 @@ FORMAT = 1
 KEEP_DAYS = 60
 """How long after its date a closed recommendation can still be answered."""
 MOST_KEPT = 20_000
-"""The bound on past versions, on settled answers and on sightings, each."""
+"""The bound on past versions, on settled answers and on new supply, each."""
 
 
 class Version(NamedTuple):
@@ -29,6 +29,8 @@ class Version(NamedTuple):
     """The generation that first published the id."""
     since: float
     """No buyer can have seen these terms before this moment, in seconds since 1970."""
+    supplier: str | None = None
+    source: int = 0
 
 
 class Answer(NamedTuple):
@@ -44,9 +46,11 @@ class Answer(NamedTuple):
     reference: str | None
     """The ERP's order number, or the scrapped lot."""
     heard_on: date
+    supplier: str | None = None
+    source: int = 0
 
 
-class Sighting(NamedTuple):
+class NewSupply(NamedTuple):
     """Supply that appeared in a snapshot and named no recommendation."""
 
     item: str
@@ -72,6 +76,8 @@ class Memory(BaseModel):
     orders: list[Order] = []
     origins: dict[str, tuple[int, float]] = {}
     """`born` and `since` of each of `orders`."""
+    sources: dict[str, int] = {}
+    """For those of `orders` that are not from their material's first source, its place."""
     disposals: list[Disposal] = []
     runs: list[Planned] = []
     past: list[Version] = []
@@ -82,16 +88,11 @@ class Memory(BaseModel):
     receipts: list[tuple[str, str, date, float]] = []
     """The last snapshot's item, order, due day and quantity."""
     lots: list[tuple[str, str, float]] = []
-    sightings: list[Sighting] = []
-    actions: list[Action] = []
-    """Those that are open."""
-    plan_days: list[date] = []
-    """The last few days on which the site was planned."""
+    sightings: list[NewSupply] = []
 
     def version_of(self, order: Order) -> Version:
-        return Version(
-            order.id, order.item, order.quantity, order.order_on, order.due_on, *self.origins[order.id]
-        )
+        terms = order.id, order.item, order.quantity, order.order_on, order.due_on
+        return Version(*terms, *self.origins[order.id], order.supplier, self.sources.get(order.id, 0))
 
 
 def recall(stored: str | None) -> Memory:

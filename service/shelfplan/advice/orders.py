@@ -1,86 +1,87 @@
 """Writes out the recommended orders, each with what it serves and what shaped it."""
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from shelfplan.advice.figures import days, days_in, duration, listed, tidy
+from shelfplan.advice.figures import Dates, Finding, amount, days_in, duration, listed, number, sentence, tidy
+from shelfplan.advice.limits import OwnLimits
 from shelfplan.advice.listing import OrderIds
 from shelfplan.advice.pegging import Peg, Pegs
-from shelfplan.advice.shaping import Influence, Shaper
+from shelfplan.advice.shaping import Shaper
 from shelfplan.messages.outputs import Cause, Order
-from shelfplan.messages.plant import Material
-from shelfplan.planning.problem import Problem
+from shelfplan.messages.plant import Material, Product
+from shelfplan.planning.problem import Problem, Role
 from shelfplan.planning.replay import Replay
+
+_MOST_CLAUSES = 3
 
 
 class OrderWriter:
     def __init__(self, problem: Problem, replay: Replay, pegs: Pegs, late_items: Collection[int]) -> None:
         self._problem, self._replay, self._pegs, self._late_items = problem, replay, pegs, late_items
-        self._names = [item.item for item in problem.items]
-        self._days = [start.isoformat() for start in problem.calendar.starts]
-        self._last_days = [end.isoformat() for end in problem.calendar.ends]
+        self._names, self._dates = [item.item for item in problem.items], Dates(problem.calendar.today)
+        self._days = [problem.calendar.date_of(day) for day in range(problem.calendar.days)]
         self._suppliers = {supplier.name: supplier for supplier in problem.plant.suppliers}
         self._causes: dict[tuple[str, str | None, float | None], Cause] = {}
-
-    def orders(self, ids: OrderIds) -> list[Order]:
-        orders = []
-        for i, item in enumerate(self._problem.items):
-            slots = np.flatnonzero(self._replay.solution.quantity[i]).tolist()
-            if slots and isinstance(item, Material):
-                shaper, terms = Shaper(self._problem, self._replay, i, self._late_items), self._terms(item)
-                orders += [self._order(i, item, slot, ids[i, slot], shaper, terms) for slot in slots]
-        return sorted(orders, key=lambda order: (order.order_on, order.due_on, order.item))
-
-    def _terms(self, item: Material) -> dict[str, Any]:
-        supplier = self._suppliers.get(item.supplier or "")
-        rate = supplier.exchange_rate if supplier else 1
-        return {
-            "item": item.item,
-            "unit": item.unit,
-            "supplier": item.supplier,
-            "purchase_unit": item.purchase_unit or item.unit,
-            "purchase_price": tidy(item.unit_cost * item.purchase_factor * rate),
-            "currency": (supplier and supplier.currency) or self._problem.plant.currency,
+        self._notable = {
+            i: item
+            for i, item in enumerate(problem.items)
+            if isinstance(item, Product) and (item.yield_ < 1 or item.bom_changes or item.inherits_expiry)
         }
 
-    def _order(
-        self, i: int, item: Material, slot: int, id: str, shaper: Shaper, terms: dict[str, Any]
-    ) -> Order:
-        peg, dates = self._pegs[i, slot], self._problem.slots[i][slot]
-        names, starts, quantity = self._names, self._problem.calendar.starts, tidy(peg.history.lot.quantity)
-        influences = {
-            influence.code: influence for influence in shaper.influences(slot, peg.history)
-        }.values()
-        sentences = [self._purpose(i, peg), *(influence.text for influence in influences)]
-        if days_in(item.lead_time, starts[0]):
-            sentences.append(f"Order by {dates.start_on}: the lead time is {duration(item.lead_time)}.")
+    def orders(self, ids: OrderIds) -> list[Order]:
+        problem, orders, limits = self._problem, [], OwnLimits(self._problem, self._replay)
+        for i in np.flatnonzero(problem.bought).tolist():
+            own = problem.options.of(i)
+            if planned := (own.start + np.flatnonzero(self._replay.solution.quantity[own])).tolist():
+                shaper = Shaper(problem, self._replay, limits, i, self._late_items)
+                orders += [self._order(i, o, ids[o], shaper, o == planned[0]) for o in planned]
+        return sorted(orders, key=lambda order: (order.order_on, order.due_on, order.item))
+
+    def _order(self, i: int, option: int, id: str, shaper: Shaper, is_first: bool) -> Order:
+        problem, peg, terms = self._problem, self._pegs[option], self._problem.terms(option)
+        assert isinstance(terms, Material)
+        names, days, quantity = self._names, self._days, tidy(peg.history.lot.quantity)
+        price, supplier = float(self._replay.prices[option]), self._suppliers.get(terms.supplier or "")
+        findings = [*shaper.findings(option, peg.history), *self._in_use(terms, peg)]
+        placed, why = int(problem.options.placed[option]), sentence(findings, _MOST_CLAUSES)
+        when = f"on {self._dates[placed]}" if placed else "today"
         return Order.model_validate(
             {
-                **terms,
                 "id": id,
+                "item": terms.item,
+                "name": terms.name,
                 "quantity": quantity,
-                "purchase_quantity": tidy(quantity / item.purchase_factor),
-                "order_on": dates.start_on,
-                "due_on": dates.window.arrives_on,
-                "cost": tidy(quantity * item.unit_cost + item.order_cost),
-                "reason": " ".join(sentences),
-                "causes": [self._cause(influence) for influence in influences],
+                "unit": terms.unit,
+                "supplier": terms.supplier,
+                "purchase_unit": terms.purchase_unit or terms.unit,
+                "purchase_quantity": tidy(quantity / terms.purchase_factor),
+                "purchase_price": tidy(
+                    price * terms.purchase_factor * (supplier.exchange_rate if supplier else 1)
+                ),
+                "currency": (supplier and supplier.currency) or problem.plant.currency,
+                "order_on": days[placed],
+                "due_on": days[problem.options.day[option]],
+                "cost": tidy(quantity * price + terms.order_cost),
+                "reason": f"Order {amount(quantity, terms)} {when}: "
+                f"{self._need(i, peg, is_first, placed)}{self._wait(terms)}. "
+                f"{self._purpose(i, peg)}{'; ' * bool(why)}{why}.",
+                "causes": [self._cause(finding) for finding in findings],
                 "serves": [
                     {
-                        "item": names[taker],
-                        "date": starts[period],
-                        "quantity": tidy(taken, quantity),
-                        "kind": "demand" if taker == i else "production",
+                        "item": names[use.item],
+                        "date": days[use.first_day],
+                        "quantity": tidy(use.quantity, quantity),
+                        "kind": "demand" if use.option is None else "production",
                     }
-                    for taker, period, taken in peg.uses
+                    for use in peg.uses
                 ],
                 "demand": [
                     {
                         "item": names[end],
-                        "first_on": starts[first],
-                        "last_on": self._problem.calendar.ends[last],
+                        "first_on": days[first],
+                        "last_on": days[last],
                         "quantity": tidy(part, quantity),
                     }
                     for end, first, last, part in peg.demand
@@ -88,26 +89,92 @@ class OrderWriter:
             }
         )
 
-    def _cause(self, influence: Influence) -> Cause:
-        code, subject, value = key = influence[:3]
+    def _cause(self, finding: Finding) -> Cause:
+        code, subject, value = key = finding[:3]
         if key not in self._causes:
             self._causes[key] = Cause(code=code, subject=subject, value=value)
         return self._causes[key]
 
+    def _need(self, i: int, peg: Peg, is_first: bool, placed: int) -> str:
+        """A reason may stand for days, so figures of stock carry their date."""
+        item, lot = self._problem.items[i], peg.history.lot
+        needed = f"it is needed on {self._dates[peg.uses[0].first_day]}" if peg.uses else None
+        if not is_first:
+            return needed or f"it comes on {self._dates[lot.arrives]}"
+        step = peg.history.picks[0][0] if peg.uses else lot.first
+        given = [
+            h for h in self._replay.lots[i] if h.lot.option is None and h.lot.first <= min(step, h.lot.last)
+        ]
+        on_hand, on_order = (
+            tidy(sum(h.lot.quantity for h in given if (h.lot.order is None) == is_stock))
+            for is_stock in (True, False)
+        )
+        stock = (
+            f"{amount(on_hand, item) if on_hand else 'none'} on hand and "
+            f"{amount(on_order, item) if on_order else 'none'} on order"
+        ) + f" as of {self._dates[0]}" * bool(placed)
+        outlasts = any(h.lot.last >= step and (h.left or h.picks[-1][0] > step) for h in given)
+        if not given or not peg.uses or outlasts or i in self._late_items:
+            return f"with {stock}, {needed or f'it comes on {self._dates[lot.arrives]}'}"
+        ends = "run out or expire by" if any(h.left for h in given) else "run out on"
+        return f"{stock} {ends} {self._dates[peg.uses[0].first_day]}"
+
+    def _wait(self, terms: Material) -> str:
+        waits = [
+            f"{what} takes {duration(span)}"
+            for what, span in (("delivery", terms.lead_time), ("release", terms.release_time))
+            if days_in(span, self._days[0])
+        ]
+        return f", and {' and '.join(waits)}" if waits else ""
+
     def _purpose(self, i: int, peg: Peg) -> str:
         if not peg.uses:
-            return "No production or demand within the horizon draws on it."
-        runs = [use for use in peg.uses if use[0] != i]
-        # A run has one date, but demand lasts to its period's end.
-        last_days = self._days if len(runs) == len(peg.uses) else self._last_days
-        when = days(self._days[peg.uses[0][1]], last_days[peg.uses[-1][1]])
-        if not runs:
-            return f"For its own demand {when}."
-        made = listed(sorted({self._names[taker] for taker, _, _ in runs}))
-        purpose = f"For production of {made}{', and its own demand,' * (len(runs) < len(peg.uses))} {when}"
-        if behind := [served for served in peg.demand if served[0] != i]:
-            ends = listed(sorted(self._names[served[0]] for served in behind))
-            first, last = min(served[1] for served in behind), max(served[2] for served in behind)
-            span = days(self._days[first], self._last_days[last])
-            return f"{purpose}, which serves demand for {ends} {span}."
-        return f"{purpose}, which goes into stock."
+            return "Nothing within the horizon draws on it"
+        takers = {
+            ("its own demand" if name == self._names[i] else f"demand for {name}")
+            if use.option is None
+            else f"work orders for {name}"
+            if self._problem.role[use.item] == Role.WORK_ORDERS
+            else name
+            for use in {(use.item, use.option is None): use for use in peg.uses}.values()
+            for name in (self._names[use.item],)
+        }
+        first, last = peg.uses[0].first_day, max(use.last_day for use in peg.uses)
+        when = f"for {last - first + 1} days" if last > first else "on that day"
+        return f"It covers {listed(sorted(takers))} {when}"
+
+    def _in_use(self, terms: Material, peg: Peg) -> Iterator[Finding]:
+        """What the products that take it add to the story. Each kind is told once."""
+        names, lot = self._names, peg.history.lot
+        if terms.release_time:
+            yield Finding("release_time", terms.item, days_in(terms.release_time, self._days[0]), "")
+        if stands_in := [(use.in_place_of, use.quantity) for use in peg.uses if use.in_place_of is not None]:
+            pool = stands_in[0][0]
+            total = tidy(sum(quantity for other, quantity in stands_in if other == pool), lot.quantity)
+            yield Finding(
+                "substitute", names[pool], None, f"{amount(total, terms)} stands in for {names[pool]}"
+            )
+        found: dict[str, Finding] = {}
+        for use in peg.uses if self._notable else ():
+            if use.option is None or not (product := self._notable.get(use.item)):
+                continue
+            name = product.item
+            if product.yield_ < 1 and "yield" not in found:
+                lost = sum(u.quantity for u in peg.uses if u.item == use.item) * (1 - product.yield_)
+                text = (
+                    f"{amount(tidy(lost, lot.quantity), terms)} makes up for {name}'s yield of "
+                    f"{number(tidy(100 * product.yield_))}%"
+                )
+                found["yield"] = Finding("yield", name, product.yield_, text)
+            day = self._days[use.first_day]
+            if changes := [c for c in product.bom_changes if self._days[0] < c.valid_from <= day]:
+                change = max(changes, key=lambda change: change.valid_from)
+                if (per := change.bom.get(terms.item)) and per != product.bom.get(terms.item):
+                    since = self._dates.of(change.valid_from)
+                    text = f"from {since} a unit of {name} takes {amount(per, terms)}"
+                    found.setdefault("bom_change", Finding("bom_change", name, per, text))
+            made = self._pegs[use.option].history.lot
+            if made.expires == lot.expires < self._problem.options.expires[use.option]:
+                text = f"{name} inherits its expiry of {self._dates[lot.expires]}"
+                found.setdefault("inherits_expiry", Finding("inherits_expiry", name, None, text))
+        yield from found.values()

@@ -9,9 +9,9 @@ from shelfplan.advice import feed, listing
 from shelfplan.advice.disposals import DisposalWriter, find_waste
 from shelfplan.advice.headroom import Headroom
 from shelfplan.advice.identity import Identities, fingerprint
-from shelfplan.advice.ledger import Ledger
 from shelfplan.advice.memory import Memory
 from shelfplan.advice.open_orders import advise
+from shelfplan.advice.order_book import OrderBook
 from shelfplan.advice.orders import OrderWriter
 from shelfplan.advice.pegging import peg
 from shelfplan.advice.shortages import Shortfalls
@@ -40,21 +40,20 @@ class Heading(NamedTuple):
     trigger: Sequence[InputKind]
     solve: Solve
     warnings: list[PlanWarning]
+    shortage_proven: bool
 
 
 def publish(
-    problem: Problem, replay: Replay, ledger: Ledger, heading: Heading
+    problem: Problem, replay: Replay, book: OrderBook, heading: Heading
 ) -> tuple[Plan, list[Recommendation], Memory]:
-    before, generation = ledger.memory, ledger.memory.generation + 1
-    identities, pegs = Identities(problem, ledger, generation), peg(problem, replay)
+    before, generation = book.memory, book.memory.generation + 1
+    identities, pegs = Identities(problem, book, generation), peg(problem, replay)
     ids = identities.of_orders(pegs)
-    missing = replay.lost + replay.backlog
-    headroom = Headroom(problem, replay, missing)
+    headroom, missing, steps = Headroom(problem, replay), replay.lost + replay.backlog, problem.steps
     late_items = {
         limit.item
-        for item, period in np.argwhere(missing).tolist()
-        if headroom.available[item][period] < missing[item, period]
-        for limit in headroom.limits[item][period]
+        for step in np.flatnonzero(headroom.available < missing).tolist()
+        for limit in headroom.limits(int(steps.item[step]), int(steps.last_day[step]))
         if limit.code == "lead_time"
     }
     orders = feed.steadied(
@@ -65,9 +64,9 @@ def publish(
         writer.disposal(id, each, waste[each]) for each, id in identities.of_disposals(waste).items()
     ]
     disposals.sort(key=lambda d: (d.dispose_on, d.item, d.lot or "", d.order or ""))
-    disposals = _marked(disposals, heading)
-    differences = feed.differences(problem, ledger, orders, disposals)
-    shortfalls, cost, site = Shortfalls(problem, replay, headroom), listing.cost(replay), problem.plant.site
+    differences = feed.differences(problem, book, orders, disposals)
+    shortfalls = Shortfalls(problem, replay, headroom, heading.shortage_proven)
+    cost, site = listing.cost(replay), problem.plant.site
     mark = fingerprint(site, generation, heading.inputs.model_dump_json(), cost.total)
     plan = Plan(
         site=site,
@@ -76,7 +75,7 @@ def publish(
         inputs=heading.inputs,
         today=problem.calendar.today,
         currency=problem.plant.currency,
-        trigger=list(heading.trigger) or _trigger(ledger, heading.inputs),
+        trigger=list(heading.trigger) or _trigger(book, heading.inputs),
         changes=feed.summary(differences, len(orders) + len(disposals), len(before.orders), generation == 1),
         orders=orders,
         disposals=disposals,
@@ -85,45 +84,41 @@ def publish(
         backlog=shortfalls.backlog(),
         advice=advise(problem, replay, headroom),
         picks=listing.picks(problem, replay, ids),
+        substitutions=listing.substitutions(problem, replay, pegs),
+        deliveries=listing.deliveries(problem, replay),
         load=listing.load(problem, replay),
         cost=cost,
         solve=heading.solve,
         warnings=[
             *problem.warnings,
-            *ledger.warnings.listed(),
+            *book.warnings.listed(),
             *listing.buffer_warnings(problem, replay),
             *heading.warnings,
         ],
     )
-    return plan, feed.recommendations(plan, differences), _memory(problem, plan, ledger)
+    return plan, feed.recommendations(plan, differences), _memory(problem, plan, book, ids)
 
 
-def _marked(entries: list[Entry], heading: Heading) -> list[Entry]:
-    if any(warning.code == "suspect_input" for warning in heading.warnings):
-        return [entry.model_copy(update={"review": True}) for entry in entries]
-    return entries
-
-
-def _trigger(ledger: Ledger, inputs: Inputs) -> list[InputKind]:
+def _trigger(book: OrderBook, inputs: Inputs) -> list[InputKind]:
     kinds: list[InputKind] = ["plant", "forecast", "inventory"]
-    changed = [kind for kind in kinds if getattr(ledger.memory.inputs, kind, None) != getattr(inputs, kind)]
-    return [*changed, "acknowledgement"] if ledger.has_news else changed
+    changed = [kind for kind in kinds if getattr(book.memory.inputs, kind, None) != getattr(inputs, kind)]
+    return [*changed, "acknowledgement"] if book.has_news else changed
 
 
-def _memory(problem: Problem, plan: Plan, ledger: Ledger) -> Memory:
-    before, generation = ledger.memory, ledger.memory.generation + 1
+def _memory(problem: Problem, plan: Plan, book: OrderBook, ids: listing.OrderIds) -> Memory:
+    before, generation = book.memory, book.memory.generation + 1
     # The clock is not read. A plan is published after its newest input was written, and that is enough.
     since = max(
         plan.inputs.forecast.timestamp(),
         plan.inputs.inventory.timestamp(),
-        *(answer.acknowledged_at.timestamp() + _INSTANT for answer in ledger.answers.values()),
+        *(answer.acknowledged_at.timestamp() + _INSTANT for answer in book.answers.values()),
     )
     origins = {order.id: (generation, since) for order in plan.orders}
-    terms = {order.id: (order.quantity, order.due_on) for order in plan.orders}
+    terms = {order.id: (order.quantity, order.due_on, order.supplier) for order in plan.orders}
     superseded = []
     for order in before.orders:
         born, old_since = before.origins[order.id]
-        if terms.get(order.id) == (order.quantity, order.due_on):
+        if terms.get(order.id) == (order.quantity, order.due_on, order.supplier):
             origins[order.id] = (born, old_since)
             continue
         superseded.append(before.version_of(order))
@@ -137,8 +132,9 @@ def _memory(problem: Problem, plan: Plan, ledger: Ledger) -> Memory:
             "published_through": problem.calendar.last_day,
             "orders": plan.orders,
             "origins": origins,
+            "sources": {id: n for option, id in ids.items() if (n := int(problem.options.source[option]))},
             "disposals": plan.disposals,
             "runs": [Planned(run.item, run.date, run.quantity) for run in plan.production],
-            **ledger.remembered(superseded),
+            **book.remembered(superseded),
         }
     )

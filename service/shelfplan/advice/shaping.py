@@ -2,182 +2,202 @@
 
 import math
 from collections.abc import Collection, Iterator
-from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from shelfplan.advice.figures import amount, days_in, duration, tidy
-from shelfplan.messages.fields import before
+from shelfplan.advice.figures import Dates, Finding, amount, days_in, duration, money, tidy
+from shelfplan.advice.limits import OwnLimits, supplier_of
+from shelfplan.advice.purchasing import Purchasing
 from shelfplan.messages.plant import Material
 from shelfplan.planning.problem import Problem
-from shelfplan.planning.replay import LotHistory, Replay
-
-_SLACK = 1e-6
-
-
-class Influence(NamedTuple):
-    code: str
-    subject: str | None
-    value: float | None
-    text: str
+from shelfplan.planning.replay import Replay
+from shelfplan.planning.shelf import LotHistory
+from shelfplan.planning.timetables import Obstacle
+from shelfplan.planning.tolerances import SLIVER
 
 
 class Shaper:
-    """Looks at one item. Its words hold no figure that moves with the forecast, so they seldom change."""
+    """Looks at the orders or runs of one item."""
 
-    def __init__(self, problem: Problem, replay: Replay, item: int, late_items: Collection[int] = ()) -> None:
-        self._problem, self._replay, self._index = problem, replay, item
-        self._item, self._slots = problem.items[item], problem.slots[item]
-        self._quantity: list[float] = replay.solution.quantity[item].tolist()
-        self._most: list[float] = problem.most[item].tolist()
-        self._stock: list[float] = replay.stock[item].tolist()
-        self._batch, self._least = float(problem.batch[item]), float(problem.least[item])
-        self._fixed_cost = float(problem.fixed_cost[item])
-        self._today = problem.calendar.today
-        self._is_late = item in late_items
+    def __init__(
+        self, problem: Problem, replay: Replay, limits: OwnLimits, item: int, late_items: Collection[int] = ()
+    ) -> None:
+        self._problem, self._replay, self._limits, self._index = problem, replay, limits, item
+        self._item, self._steps, self._today = (
+            problem.items[item],
+            problem.steps.of(item),
+            problem.calendar.today,
+        )
+        self._quantity, self._dates = replay.solution.quantity, Dates(problem.calendar.today)
+        self._is_late, self._purchasing = item in late_items, Purchasing(problem, replay, limits, item)
+        self._is_buffered = bool(problem.steps.safety_stock[self._steps].any())
         self._storages: list[int] = np.flatnonzero(problem.space[item]).tolist()
-        planned = sorted((h.lot.slot, h) for h in replay.lots[item] if h.lot.slot is not None)
-        self._following = {slot: later for (slot, _), (_, later) in pairwise(planned)}
+        planned = sorted((h.lot.option, h) for h in replay.lots[item] if h.lot.option is not None)
+        self._following: dict[int, LotHistory] = {}
+        for (option, history), (next_option, later) in reversed(list(pairwise(planned))):
+            if (
+                following := later
+                if later.lot.first > history.lot.first
+                else self._following.get(next_option)
+            ):
+                self._following[option] = following
 
-    def influences(self, slot: int, history: LotHistory) -> list[Influence]:
-        window, following = history.lot.window, self._following.get(slot)
+    def findings(self, option: int, history: LotHistory) -> list[Finding]:
+        """Those that decide most come first."""
+        lot, following = history.lot, self._following.get(option)
         # An order has to last until the next one comes; what it gives after that is carried over.
-        end = min(window.last, following.lot.window.first - 1) if following else window.last
-        end = max(end, window.first)
-        periods, need, buffer = [], 0.0, 0.0
-        for period, taken in history.picks:
-            if period <= end:
-                periods.append(period)
-                need += taken
-        if self._item.safety_stock:
-            carried = history.lot.quantity - need
-            other_stock = min(self._stock[window.first : end + 1]) - carried
-            buffer = max(0.0, min(carried, self._item.safety_stock - other_stock))
-            need += buffer
-        return [
-            *self._size(slot, history, need, buffer),
-            *self._reach(slot, history, periods, buffer),
-            *(self._room(window.first, end) if self._storages else ()),
-            *self._dates(slot),
+        end = max(lot.first, min(lot.last, following.lot.first - 1) if following else lot.last)
+        steps = [step for step, _ in history.picks if step <= end]
+        need, buffer = sum(taken for step, taken in history.picks if step <= end), 0.0
+        if self._is_buffered:
+            span, carried = slice(lot.first, end + 1), lot.quantity - need
+            spare = float((self._replay.stock[span] - self._problem.steps.safety_stock[span]).min())
+            buffer = max(0.0, min(carried, carried - spare))
+        bought = list(self._purchasing.findings(option, history, need + buffer, following))
+        is_raised = any(found.code in ("price_break", "min_order_value") for found in bought)
+        found = [
+            *bought,
+            *self._buffer(option, slice(lot.first, end + 1), buffer),
+            *self._size(option, need + buffer, is_raised),
+            *self._timing(option),
+            *self._reach(option, history, steps, buffer),
+            *self._room(lot.first, end),
         ]
+        return list({finding.code: finding for finding in found}.values())
 
-    def _size(self, slot: int, history: LotHistory, need: float, buffer: float) -> Iterator[Influence]:
-        item, quantity = self._item, history.lot.quantity
-        name, dust = item.item, _SLACK * min(quantity, self._batch or quantity)
-        if buffer > dust:
-            text = f"It keeps up the safety stock of {amount(item.safety_stock, item)}."
-            yield Influence("safety_stock", name, item.safety_stock, text)
-        minimum = item.min_order if isinstance(item, Material) else 0.0
-        if need + dust < minimum and quantity <= self._least + dust:
-            yield Influence(
-                "min_order", name, minimum, f"Raised to the minimum order of {amount(minimum, item)}."
-            )
+    def _dust(self, option: int) -> float:
+        quantity = float(self._quantity[option])
+        return SLIVER * min(quantity, float(self._problem.options.batch[option]) or quantity)
+
+    def _buffer(self, option: int, span: slice, buffer: float) -> Iterator[Finding]:
+        if buffer <= self._dust(option):
+            return
+        item, floor = self._item, tidy(float(self._problem.steps.safety_stock[span].max()))
+        if floor > item.safety_stock:
+            text = f"it keeps up {duration(item.safety_cover)} of cover, which is {amount(floor, item)}"
+            yield Finding("safety_cover", item.item, days_in(item.safety_cover, self._today), text)
+        else:
+            text = f"it keeps up the safety stock of {amount(item.safety_stock, item)}"
+            yield Finding("safety_stock", item.item, item.safety_stock, text)
+
+    def _size(self, option: int, need: float, is_raised: bool) -> Iterator[Finding]:
+        options, terms, dust = self._problem.options, self._problem.terms(option), self._dust(option)
+        name, quantity, batch = terms.item, float(self._quantity[option]), float(options.batch[option])
+        minimum = terms.min_order if isinstance(terms, Material) else 0.0
+        wanted = f" from {amount(tidy(need, quantity), terms)}" if need > dust else ""
+        if need + dust < minimum and quantity <= options.least[option] + dust:
+            text = f"it is raised{wanted} to the minimum order of {amount(minimum, terms)}"
+            yield Finding("min_order", name, minimum, text)
         excess = quantity - max(need, minimum)
-        if dust < excess < self._batch - dust:
-            yield self._rounded_up
-        elif excess > dust:
-            yield from self._surplus(slot)
-        if isinstance(item, Material) and item.max_order is not None and self._is_full(slot):
-            text = f"It is as much as the limit of {amount(item.max_order, item)} an order allows."
-            yield Influence("max_order", name, item.max_order, text)
+        if dust < excess < batch - dust:
+            text = f"it is rounded up{wanted * (need >= minimum)} to batches of {amount(batch, terms)}"
+            yield Finding("batch_size", name, batch, text)
+        elif excess > dust and not is_raised:
+            yield from self._surplus(option, excess)
+        if isinstance(terms, Material) and terms.max_order is not None and self._limits.is_full(option):
+            text = (
+                f"no more than {amount(terms.max_order, terms)} can be ordered a {self._problem.plant.period}"
+            )
+            yield Finding("max_order", name, terms.max_order, text)
 
-    @cached_property
-    def _rounded_up(self) -> Influence:
-        text = f"Rounded up to whole batches of {amount(self._batch, self._item)}."
-        return Influence("batch_size", self._item.item, self._batch, text)
-
-    def _surplus(self, slot: int) -> Iterator[Influence]:
+    def _surplus(self, option: int, excess: float) -> Iterator[Finding]:
         """Why an order is larger than its own stretch needs."""
-        following = self._following.get(slot)
-        if following and following.lot.slot is not None and self._is_full(following.lot.slot):
-            yield self._ahead_of_limit()
-        elif held := self._held(slot):
+        following, early = self._following.get(option), amount(tidy(excess), self._item)
+        if following and (later := following.lot.option) is not None and self._limits.is_full(later):
+            limit = getattr(self._problem.terms(later), "max_order", None)
+            text = f"{early} comes early, because the next order is at its limit"
+            yield Finding("ahead_of_limit", self._item.item, limit, text)
+        elif held := self._held(option):
             yield held
         elif following:
-            text = "It brings stock in ahead of need, in place of a larger order later."
-            yield Influence("carried_over", self._item.item, None, text)
+            text = f"{early} comes early, in place of a larger order later"
+            yield Finding("carried_over", self._item.item, None, text)
 
-    def _reach(
-        self, slot: int, history: LotHistory, periods: list[int], buffer: float
-    ) -> Iterator[Influence]:
+    def _reach(self, option: int, history: LotHistory, steps: list[int], buffer: float) -> Iterator[Finding]:
         """Why an order comes early or covers several periods, and why it covers no more."""
-        item, window = self._item, history.lot.window
-        lead = window.first - slot
-        later = [period - lead for period in periods if period > window.first]
-        closed = {self._slots[s].closed_by for s in later}
-        if "declined" in closed:
-            yield Influence("declined", item.item, None, "It stands in for a later order that was declined.")
-        if "supplier_calendar" in closed:
-            supplier = getattr(item, "supplier", None)
-            yield Influence(
-                "supplier_calendar", supplier, None, f"It bridges days on which {supplier} is closed."
+        problem, lot, terms = self._problem, history.lot, self._problem.terms(option)
+        later = [step for step in steps if step > lot.first]
+        obstacles = self._obstacles(option, later)
+        if Obstacle.DECLINED in obstacles:
+            yield Finding("declined", terms.item, None, "it stands in for a later order that was declined")
+        if Obstacle.SUPPLIER_CALENDAR in obstacles:
+            supplier = supplier_of(terms)
+            yield Finding(
+                "supplier_calendar", supplier, None, f"it bridges days on which {supplier} is closed"
             )
-        could_wait = bool(later) and len(later) == len(periods) and not self._slots[later[0]].closed_by
-        if could_wait and not buffer and (held := self._held(slot)):
+        if Obstacle.CLOSED in obstacles:
+            yield Finding("closed", problem.plant.site, None, "it bridges days on which the plant is closed")
+        could_wait = bool(later) and len(later) == len(steps) and obstacles[0] == Obstacle.NONE
+        fixed_cost, least = float(problem.options.fixed_cost[option]), problem.options.least[option]
+        if could_wait and not buffer and (held := self._held(option)):
             yield held
-        elif len(periods) > 1 and None in closed and self._fixed_cost and history.lot.quantity > self._least:
-            text = "One order covers several periods, to save the cost of ordering."
-            yield Influence("order_cost", item.item, self._fixed_cost, text)
-        following = self._following.get(slot)
-        if following and following.picks and periods and following.picks[0][0] > window.last:
-            text = f"It expires on {window.expires_on}, too soon for the need that follows."
-            yield Influence("shelf_life", item.item, days_in(item.shelf_life, self._today), text)
-            if life := days_in(item.min_remaining_life, self._today):
-                text = f"It must have {duration(item.min_remaining_life)} left when it is used."
-                yield Influence("min_remaining_life", item.item, life, text)
+        elif len(steps) > 1 and Obstacle.NONE in obstacles and fixed_cost and lot.quantity > least:
+            text = f"a further order would cost {money(fixed_cost, problem.plant.currency)}"
+            yield Finding("order_cost", terms.item, fixed_cost, text)
+        following = self._following.get(option)
+        if following and following.picks and steps and following.picks[0][0] > lot.last:
+            text = f"it expires on {self._dates[lot.expires]}, before the next need"
+            yield Finding("shelf_life", terms.item, days_in(terms.shelf_life, self._today), text)
+            if life := days_in(terms.min_remaining_life, self._today):
+                text = f"it must have {duration(terms.min_remaining_life)} left when it is used"
+                yield Finding("min_remaining_life", terms.item, life, text)
 
-    def _room(self, first: int, end: int) -> Iterator[Influence]:
-        problem, replay = self._problem, self._replay
+    def _obstacles(self, option: int, steps: list[int]) -> list[int]:
+        """For each step, what rules out an order of its own from the same source."""
+        if not steps:
+            return []
+        table = self._problem.timetables[self._index][self._problem.options.source[option]]
+        days = np.searchsorted(table.usable, self._problem.steps.first_day[steps], side="right") - 1
+        return list(table.obstacle[days].tolist())
+
+    def _room(self, first: int, end: int) -> Iterator[Finding]:
+        problem = self._problem
         for s in self._storages:
-            storage, step = problem.plant.storages[s], problem.space[self._index, s] * self._batch
-            free = storage.capacity - replay.space_used[s, first : end + 1].max()
-            if free < max(step * (1 - _SLACK), _SLACK * storage.capacity):
-                yield Influence(
-                    "storage", storage.name, storage.capacity, f"{storage.name} has no room for more."
+            storage, batch = (
+                problem.plant.storages[s],
+                problem.space[self._index, s] * problem.batch[self._index],
+            )
+            periods = problem.steps.period[first : end + 1][problem.steps.closes[first : end + 1]]
+            used = self._replay.usage[s * problem.periods + periods] + problem.idle_space[s, periods]
+            if storage.capacity - used.max(initial=0) < max(batch * (1 - SLIVER), SLIVER * storage.capacity):
+                yield Finding(
+                    "storage", storage.name, storage.capacity, f"{storage.name} has no room for more"
                 )
 
-    def _dates(self, slot: int) -> Iterator[Influence]:
-        item, dates, calendar = self._item, self._slots[slot], self._problem.calendar
-        if slot and self._slots[slot - 1].closed_by == "lead_time" and self._wanted_sooner(slot):
-            text = "It is needed sooner, but cannot arrive before this day."
-            yield Influence("lead_time", item.item, days_in(item.lead_time, self._today), text)
-        supplier = item.supplier if isinstance(item, Material) else None
-        if supplier and (dates.window.arrives_on, dates.start_on) != (
-            calendar.starts[slot],
-            before(calendar.starts[slot], item.lead_time),
-        ):
-            moved = "placed" if dates.window.arrives_on == calendar.starts[slot] else "delivered"
-            text = f"It is {moved} early, on a day on which {supplier} is open."
-            yield Influence("supplier_calendar", supplier, None, text)
-        if self._problem.frozen[self._index, slot] and not self._is_as_published(slot):
-            was = tidy(float(self._problem.previous[self._index, slot]))
-            text = f"It was frozen at {amount(was, item)}, but that leaves a shortage or overfills a store."
-            yield Influence("freeze_broken", item.item, was, text)
+    def _timing(self, option: int) -> Iterator[Finding]:
+        problem, options, terms = self._problem, self._problem.options, self._problem.terms(option)
+        table, day = problem.timetables[self._index][options.source[option]], int(options.day[option])
+        sooner = table.obstacle[:day]
+        if problem.whole_periods:
+            sooner = sooner[problem.calendar.first_days[problem.calendar.first_days < day]]
+        if sooner.size and sooner[-1] == Obstacle.LEAD_TIME and self._wanted_sooner(option):
+            text = f"it is needed sooner, but cannot come before {self._dates[day]}"
+            yield Finding("lead_time", terms.item, days_in(terms.lead_time, self._today), text)
+        supplier = supplier_of(terms)
+        if supplier and options.placed[option] < problem.calendar.before(np.array([day]), terms.lead_time)[0]:
+            text = f"it is placed early, since {supplier} is closed on some days"
+            yield Finding("supplier_calendar", supplier, None, text)
+        if options.frozen[option] and not self._is_as_published(option):
+            was = tidy(float(options.previous[option]))
+            text = f"it was frozen at {amount(was, terms)}, but that leaves a shortage or overfills a store"
+            yield Finding("freeze_broken", terms.item, was, text)
 
-    def _wanted_sooner(self, slot: int) -> bool:
-        return self._is_late or min(self._stock[:slot]) < self._item.safety_stock * (1 - _SLACK)
+    def _wanted_sooner(self, option: int) -> bool:
+        before = slice(self._steps.start, int(self._problem.options.first[option]))
+        below = self._replay.stock[before] < self._problem.steps.safety_stock[before] * (1 - SLIVER)
+        return self._is_late or bool(below.any())
 
-    def _is_full(self, slot: int) -> bool:
-        return self._quantity[slot] >= self._most[slot] * (1 - _SLACK)
+    def _is_as_published(self, option: int) -> bool:
+        return math.isclose(self._quantity[option], self._problem.options.previous[option], rel_tol=SLIVER)
 
-    def _is_as_published(self, slot: int) -> bool:
-        return math.isclose(self._quantity[slot], self._problem.previous[self._index, slot], rel_tol=_SLACK)
-
-    def _ahead_of_limit(self) -> Influence:
-        text = "Part of it comes early, because the next order is at its limit."
-        return Influence("ahead_of_limit", self._item.item, getattr(self._item, "max_order", None), text)
-
-    def _held(self, slot: int) -> Influence | None:
-        if not self._is_as_published(slot):
+    def _held(self, option: int) -> Finding | None:
+        options, name = self._problem.options, self._item.item
+        if not self._is_as_published(option):
             return None
-        if self._problem.frozen[self._index, slot]:
-            text = "It is more or sooner than is now needed, but it is frozen."
-            return Influence("freeze", self._item.item, None, text)
-        if self._problem.change_cost[self._index, slot]:
-            text = "It is more or sooner than is now needed, but a change would save too little."
-            return Influence(
-                "change_threshold", self._item.item, self._problem.plant.policy.change_threshold, text
-            )
+        if options.frozen[option]:
+            return Finding("freeze", name, None, "it is more or sooner than is now needed, but it is frozen")
+        if options.change_cost[option]:
+            text = "it is more or sooner than is now needed, but a change would save too little"
+            return Finding("change_threshold", name, self._problem.plant.policy.change_threshold, text)
         return None

@@ -58,7 +58,7 @@ def build_problem(
             demand[item, day] += quantity
     need, within_horizon = exploded(bills, calendar, demand), demand[:, : calendar.days]
 
-    shelf_life, capacity = ShelfLife(plant, calendar), Capacity(plant, calendar, snapshot)
+    shelf_life, capacity = ShelfLife(plant, calendar), Capacity(plant, calendar, snapshot.work_orders)
     offers = open_offers(
         bills, calendar, Timetables(plant, calendar, shelf_life), capacity, commitments.declined
     )
@@ -135,6 +135,7 @@ def build_problem(
         ending_share=_ENDING_SHARE if plant.policy.ending_stock == "value" else 0,
         open_order_cost=open_freight + _open_order_cost(snapshot),
         resource_capacity=capacity.by_period,
+        work_orders=snapshot.work_orders,
         work_order_load=capacity.booked,
         idle_space=np.zeros((len(plant.storages), len(calendar))),
     )

@@ -8,11 +8,12 @@ import numpy as np
 from shelfplan.messages.plant import CapacityException, Material, Plant, Product
 from shelfplan.planning.calendar import Calendar
 from shelfplan.planning.problem import Floats, Ints, LimitKind, Limits, Links, Options, Role, Steps
-from shelfplan.planning.snapshot import Snapshot
 
 
 class Capacity:
-    def __init__(self, plant: Plant, calendar: Calendar, snapshot: Snapshot) -> None:
+    def __init__(
+        self, plant: Plant, calendar: Calendar, work_orders: dict[str, list[tuple[int, float]]]
+    ) -> None:
         self._plant, self._calendar = plant, calendar
         self._place = {resource.name: r for r, resource in enumerate(plant.resources)}
         self._plant_share = self._rest_of_period(self._by_day(1, (), ()))
@@ -21,7 +22,7 @@ class Capacity:
             daily[r] = self._by_day(resource.capacity, resource.closed_on, resource.exceptions)
         booked, self._ordered = np.zeros_like(daily), dict[str, Floats]()
         for product in plant.products:
-            for day, quantity in snapshot.work_orders.get(product.item, ()):
+            for day, quantity in work_orders.get(product.item, ()):
                 self._ordered.setdefault(product.item, np.zeros(calendar.days))[day] += quantity
                 for r, per_unit, per_run in self.uses(product):
                     booked[r, day] += per_unit * quantity + per_run

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from shelfplan.planning.calendar import NEVER
-from shelfplan.planning.problem import Floats, LimitKind, Problem, Role
+from shelfplan.planning.problem import Floats, LimitKind, Problem
 from shelfplan.planning.replay import delivery_values, planned_lots
 from shelfplan.planning.shelf import LotHistory, Shelf
 from shelfplan.planning.tolerances import DUST, ROUNDING, batches_down, batches_up

@@ -282,6 +282,8 @@ class Problem:
     open_order_cost: float
     resource_capacity: Floats
     """[resource, period]"""
+    work_orders: dict[str, list[tuple[int, float]]]
+    """By product: the day and quantity of each."""
     work_order_load: Floats
     """[resource, period]"""
     idle_space: Floats

@@ -10,6 +10,8 @@ SOLVER_SLACK = 1e-7
 """By how much a solver may miss a row or a bound."""
 WHOLE = 1e-6
 """By how much a count from a solver may miss a whole number."""
+SLIVER = 1e-6
+"""The share of a quantity that is too small to be named in a reason."""
 NOISE = 1e-5
 """The difference in a goal below which neither of two plans is better."""
 

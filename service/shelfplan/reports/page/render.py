@@ -13,6 +13,7 @@ from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from shelfplan.messages import Plan
+from shelfplan.planning.capacity import Capacity
 from shelfplan.planning.problem import Problem
 from shelfplan.planning.replay import Replay
 from shelfplan.reports import wording
@@ -63,8 +64,8 @@ def plan_page(plan: Plan, problem: Problem, replay: Replay, notes: Sequence[str]
         bands=band_labels(problem),
         periods=json.dumps([_day(start, plan.today) for start in problem.calendar.starts]),
         charts=_charts(plan, problem, replay),
-        production=_production(problem, replay),
-        load=_load(plan, problem, replay),
+        production=_production(plan, problem),
+        load=_load(plan, problem),
         cost_parts=wording.cost_parts(plan.cost),
         apart_from_cost=wording.apart_from_cost(plan.cost),
         solved=wording.solve_summary(plan.solve),
@@ -90,7 +91,7 @@ def _charts(plan: Plan, problem: Problem, replay: Replay) -> list[dict[str, Any]
     items = problem.items
     charts = []
     for index in sorted(
-        range(len(items)), key=lambda i: (problem.made[i], -wasted[items[i].item], items[i].item)
+        problem.index.values(), key=lambda i: (problem.made[i], -wasted[items[i].item], items[i].item)
     ):
         chart = stock_chart(problem, replay, index)
         waste = sum(chart.waste)
@@ -105,25 +106,35 @@ def _packed(chart: StockChart) -> str:
     return "[" + ",".join(f"[{','.join(values)}]" for values in series) + "]"
 
 
-def _production(problem: Problem, replay: Replay) -> list[_Strip]:
-    strips = []
-    for item, made, runs in zip(problem.items, problem.made, replay.solution.quantity.tolist(), strict=True):
-        if made and (most := max(runs)) > 0:
-            strips.append(_Strip(item.item, item.unit or "", [(run, run / most) for run in runs]))
-    return sorted(strips)
+def _runs(plan: Plan, problem: Problem) -> dict[str, list[float]]:
+    """By product and period."""
+    calendar = problem.calendar
+    runs: dict[str, list[float]] = defaultdict(lambda: [0.0] * problem.periods)
+    for run in plan.production:
+        runs[run.item][calendar.period_of[calendar.day_of(run.date)]] += run.quantity
+    return runs
 
 
-def _load(plan: Plan, problem: Problem, replay: Replay) -> list[_Strip]:
+def _production(plan: Plan, problem: Problem) -> list[_Strip]:
+    return sorted(
+        _Strip(name, problem.items[problem.index[name]].unit or "", [(run, run / max(runs)) for run in runs])
+        for name, runs in _runs(plan, problem).items()
+    )
+
+
+def _load(plan: Plan, problem: Problem) -> list[_Strip]:
     """Shared resources and storages, then products that have a capacity of their own."""
     shared: dict[tuple[str, str], dict[date, tuple[float, float]]] = defaultdict(dict)
     for load in plan.load:
         shared[load.name, load.kind][load.date] = (load.used, _share(load.used, load.capacity))
     starts = problem.calendar.starts
     strips = [_Strip(*names, [own.get(day, (0, 0)) for day in starts]) for names, own in shared.items()]
+    runs, capacity = _runs(plan, problem), Capacity(problem.plant, problem.calendar, problem.work_orders)
     own_capacity = []
-    for item, runs in zip(problem.items, replay.solution.quantity.tolist(), strict=True):
-        if capacity := getattr(item, "capacity", None):
-            cells = [(run, _share(run, capacity * problem.calendar.share(t))) for t, run in enumerate(runs)]
+    for item in problem.plant.products:
+        if item.capacity and (left := capacity.own(item)) is not None:
+            limits = left[problem.calendar.first_days].tolist()
+            cells = [(run, _share(run, most)) for run, most in zip(runs[item.item], limits, strict=True)]
             own_capacity.append(_Strip(item.item, "own capacity", cells))
     return strips + sorted(own_capacity)
 

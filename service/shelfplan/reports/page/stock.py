@@ -3,8 +3,13 @@
 from bisect import bisect_left
 from dataclasses import dataclass
 
-from shelfplan.planning.problem import Fate, Problem
-from shelfplan.planning.replay import LotHistory, Replay
+import numpy as np
+
+from shelfplan.planning.problem import Problem
+from shelfplan.planning.replay import Replay
+from shelfplan.planning.shelf import LotHistory
+from shelfplan.planning.timetables import Leftover
+from shelfplan.planning.tolerances import DUST
 
 _BAND_LIMITS = {"day": (1, 3, 7), "week": (7, 14, 28), "month": (31, 62, 123)}
 _UNUSABLE = 4
@@ -14,7 +19,7 @@ _UNUSABLE = 4
 class StockChart:
     item: str
     bands: list[list[float]]
-    """[band][period]: the stock on a period's first day, after deliveries and before use."""
+    """[band][period]: a period's opening stock and its deliveries, before any use."""
     used: list[float]
     waste: list[float]
     """By the period in which it expires."""
@@ -36,22 +41,24 @@ def stock_chart(problem: Problem, replay: Replay, item: int) -> StockChart:
     waste = [0.0] * problem.periods
     for history in replay.lots[item]:
         _add_lot(problem, history, bands)
-        window = history.lot.window
-        if window.fate is Fate.DISPOSED and window.expires_on:
-            waste[min(bisect_left(problem.calendar.ends, window.expires_on), len(waste) - 1)] += history.left
-    used = (replay.consumed[item] + replay.shipped[item]).tolist()
-    return StockChart(problem.items[item].item, bands, used, waste)
+        if history.lot.leftover is Leftover.DISPOSED:
+            waste[problem.calendar.period_of[max(0, history.lot.expires)]] += history.left
+    own = problem.steps.of(item)
+    used = np.bincount(problem.steps.period[own], replay.consumed[own] + replay.shipped[own])
+    return StockChart(problem.items[item].item, bands, used.tolist(), waste)
 
 
 def _add_lot(problem: Problem, history: LotHistory, bands: list[list[float]]) -> None:
-    lot, window, calendar = history.lot, history.lot.window, problem.calendar
-    limits, picks = _BAND_LIMITS[problem.plant.period], dict(history.picks)
-    left = lot.quantity
-    for period in range(0 if lot.lot else calendar.first_from(window.arrives_on), problem.periods):
-        days = (window.expires_on - calendar.starts[period]).days + 1 if window.expires_on else limits[-1] + 1
+    lot, calendar, period_of = history.lot, problem.calendar, problem.steps.period
+    if lot.arrives >= calendar.days:
+        return
+    limits, left, picks = _BAND_LIMITS[problem.plant.period], lot.quantity, history.picks[::-1]
+    for period in range(calendar.period_of[lot.arrives], problem.periods):
+        days = lot.expires - max(lot.arrives, int(calendar.first_days[period])) + 1
         # Stock that has already expired is still there today.
-        if left <= 1e-9 * lot.quantity or (days <= 0 and period > 0):
+        if left <= DUST * lot.quantity or (days <= 0 and period > 0):
             return
-        usable = window.first <= period <= window.last
+        usable = lot.first <= lot.last and period_of[lot.first] <= period <= period_of[lot.last]
         bands[bisect_left(limits, days) if usable else _UNUSABLE][period] += left
-        left -= picks.get(period, 0)
+        while picks and period_of[picks[-1][0]] == period:
+            left -= picks.pop()[1]

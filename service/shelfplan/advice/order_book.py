@@ -2,20 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
-from datetime import date
-from difflib import get_close_matches
+from datetime import date, timedelta
 from functools import reduce
 from typing import Literal, NamedTuple
 
 from shelfplan.advice.figures import number
 from shelfplan.advice.memory import KEEP_DAYS, MOST_KEPT, Answer, Memory, Version
-from shelfplan.advice.sightings import Sightings, Sought
+from shelfplan.advice.receipt_matching import ReceiptMatching
 from shelfplan.messages import Acknowledgement, Inventory, Plant
 from shelfplan.messages.inputs import Receipt
-from shelfplan.planning.calendar import date_at_plant
-from shelfplan.planning.intake import Warnings
-from shelfplan.planning.problem import Commitments, Planned, Problem
+from shelfplan.messages.plant import Material, Product
+from shelfplan.planning.calendar import Calendar, today_at
+from shelfplan.planning.problem import Commitments, Planned
+from shelfplan.planning.supply_days import source_of
+from shelfplan.planning.timetables import expiry_after
+from shelfplan.planning.warnings import Warnings
 
 # After this many days, a lot that snapshots still show was evidently not scrapped.
 _SCRAP_GRACE_DAYS = 7
@@ -29,25 +30,28 @@ class Closing(NamedTuple):
     reason: str
 
 
-class Ledger:
+class OrderBook:
     def __init__(
         self, memory: Memory, plant: Plant, inventory: Inventory, acknowledgements: Iterable[Acknowledgement]
     ) -> None:
         self.memory, self.warnings = memory, Warnings()
-        self.today = date_at_plant(inventory.as_of, plant.timezone)
+        self.today = today_at(plant, inventory.as_of)
         self.answers = dict(memory.answers)
         self.has_news = False
         """True if an answer was heard that the previous plan did not know."""
         self.closed: dict[str, Closing] = {}
         self.previously_on_order = {(item, order) for item, order, _, _ in memory.receipts}
         self._inventory = inventory
+        self._with_sources = {material.item: material for material in plant.materials if material.sources}
+        first_period = Calendar.starting(self.today, plant.period, 1)
+        self._period_start = first_period.last_day - timedelta(first_period.whole_days[0] - 1)
         self._open = {order.id: order for order in memory.orders}
         self._disposals = {disposal.id: disposal for disposal in memory.disposals}
         self._versions: dict[str, list[Version]] = defaultdict(list)
         for version in (*memory.past, *map(memory.version_of, memory.orders)):
             self._versions[version.id].append(version)
         self._shown = set(memory.shown)
-        self._sightings = Sightings(memory, plant, inventory, self.today, self._versions.keys())
+        self._matching = ReceiptMatching(memory, plant, inventory, self.today, self._versions.keys())
         for receipt in inventory.receipts:
             if receipt.recommendation and receipt.recommendation in self._versions:
                 self._show(
@@ -130,34 +134,27 @@ class Ledger:
         seen = next((version for version in reversed(versions) if version.since <= moment), versions[-1])
         if heard.status == "declined":
             days = tuple(sorted({seen.due_on, versions[-1].due_on}))
-            return Answer(heard.acknowledged_at, "declined", seen.item, 0, days, None, self.today)
+            return Answer(heard.acknowledged_at, "declined", seen.item, 0, days, None, self.today, *seen[-2:])
         quantity, due_on = heard.quantity or seen.quantity, heard.due_on or seen.due_on
         return Answer(
-            heard.acknowledged_at, "placed", seen.item, quantity, (due_on,), heard.order, self.today
+            heard.acknowledged_at,
+            "placed",
+            seen.item,
+            quantity,
+            (due_on,),
+            heard.order,
+            self.today,
+            *seen[-2:],
         )
 
     def _recognise(self) -> None:
-        sought = []
-        for id, versions in self._versions.items():
-            answer, version = self.answers.get(id), versions[-1]
-            if id in self._shown:
-                continue
-            if answer and answer.status == "placed":
-                sought.append(
-                    Sought(
-                        id,
-                        answer.item,
-                        answer.quantity,
-                        version.order_on,
-                        answer.days[0],
-                        version.born,
-                        True,
-                        answer.reference,
-                    )
-                )
-            elif id in self._open and not answer:
-                sought.append(Sought(*version[:6]))
-        for id, order in self._sightings.recognise(sought).items():
+        placed = self._placed(self.answers, self._shown)
+        sought = [
+            last._replace(quantity=placed[id].quantity, due_on=placed[id].days[0]) if id in placed else last
+            for id, (*_, last) in self._versions.items()
+            if id in placed or (id in self._open and id not in self.answers and id not in self._shown)
+        ]
+        for id, order in self._matching.recognise(sought, placed).items():
             if order is None:
                 self._show(id, "received", "The snapshot shows a delivery that matches it.")
             else:
@@ -198,28 +195,42 @@ class Ledger:
                     item=a.item,
                     quantity=a.quantity,
                     due_on=a.days[0],
+                    expires_on=self._expiry(a),
                     recommendation=id,
                 )
                 for id, a in placed.items()
             ),
             declined=tuple(
-                (answer.item, day)
+                Planned(answer.item, max(day, self.today), 0, answer.supplier, answer.source)
                 for id, answer in self.answers.items()
                 if answer.status == "declined" and id not in self._shown
                 for day in answer.days
+                if day >= self._period_start
             ),
             orders=tuple(
-                Planned(order.item, order.due_on, order.quantity)
+                Planned(order.item, order.due_on, order.quantity, *self._versions[id][-1][-2:])
                 for id, order in self._open.items()
                 if id not in self.closed and id not in released
+            ),
+            scrapped=frozenset(
+                (a.item, a.reference or "") for a in self.answers.values() if a.status == "scrapped"
             ),
             runs=tuple(self.memory.runs),
             published_through=self.memory.published_through,
         )
 
+    def _expiry(self, placed: Answer) -> date | None:
+        """A receipt names no source, so it carries the expiry that its source gives it."""
+        material = self._with_sources.get(placed.item)
+        if material is None:
+            return None
+        sources: list[Product | Material] = [material.bought_from(source) for source in material.sources]
+        n = source_of(Planned(placed.item, placed.days[0], 0, placed.supplier, placed.source), sources)
+        return None if n is None else expiry_after(max(placed.days[0], self.today), sources[n])
+
     def _released(self, placed: dict[str, Answer]) -> set[str]:
         """Orders that other supply has made redundant. Holding on to them would order a need twice."""
-        gained = defaultdict(list, {item: list(gains) for item, gains in self._sightings.gained.items()})
+        gained = defaultdict(list, {item: list(gains) for item, gains in self._matching.gained.items()})
         before = self._placed(self.memory.answers, self.memory.shown)
         for sign, answers, others in ((1, placed, before), (-1, before, placed)):
             for id, answer in answers.items():
@@ -246,21 +257,6 @@ class Ledger:
                 surplus -= order.quantity
         return released
 
-    def without_scrapped(self, problem: Problem) -> Problem:
-        """Expired lots that were reported as scrapped are gone, though the snapshot may still have them."""
-        scrapped = {(a.item, a.reference) for a in self.answers.values() if a.status == "scrapped"}
-        if not scrapped:
-            return problem
-        lots = [
-            [
-                lot
-                for lot in own
-                if (item.item, lot.lot) not in scrapped or (lot.window.expires_on or date.max) >= self.today
-            ]
-            for item, own in zip(problem.items, problem.lots, strict=True)
-        ]
-        return replace(problem, lots=lots)
-
     def known_ids(self) -> set[str]:
         named = {receipt.recommendation for receipt in self._inventory.receipts if receipt.recommendation}
         return {*named, *self._versions, *self._disposals, *self.answers}
@@ -270,7 +266,7 @@ class Ledger:
 
     def _is_live(self, id: str, answer: Answer) -> bool:
         if answer.status == "declined":
-            return id not in self._shown and max(answer.days) >= self.today
+            return id not in self._shown and max(answer.days) >= self._period_start
         return answer.status != "settled" and id not in self._shown
 
     def spent(self) -> tuple[str, ...]:
@@ -302,4 +298,4 @@ class Ledger:
             )
             past = [past[n] for n in sorted(likeliest[: max(MOST_KEPT, len(live))])]
         shown = sorted(self._shown & {*answers, *(version.id for version in past)})
-        return {"answers": answers, "past": past, "shown": shown, **self._sightings.remembered()}
+        return {"answers": answers, "past": past, "shown": shown, **self._matching.remembered()}
