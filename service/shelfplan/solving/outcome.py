@@ -27,3 +27,5 @@ class Outcome:
     replay: Replay
     solve: Solve
     warnings: list[PlanWarning]
+    shortage_proven: bool = True
+    """No plan leaves less demand unmet."""

@@ -7,10 +7,10 @@ import numpy as np
 from shelfplan.planning.mrp import lot_for_lot
 from shelfplan.planning.problem import Floats
 from shelfplan.planning.replay import Score
-from shelfplan.solving.board import Board
+from shelfplan.solving.incumbent import Incumbent
 from shelfplan.solving.milp.backends import GiveUp
 from shelfplan.solving.search.chain import Chain, Schedule
-from shelfplan.solving.search.landscape import Landscape
+from shelfplan.solving.search.scales import Scales
 
 # In sweeps, which give each slot about one move
 _FIRST_ROUND, _WORTH_POLISHING = 25, 700
@@ -19,24 +19,24 @@ _GROWTH = 4
 # early and patches have little room, so several short runs do better than one long one.
 _UNLIMITED, _LIMITED = (10_000, 0.45), (700, 0.1)
 _POLISHING_SLICE = 0.25
-"""Seconds between two exchanges with the other lanes."""
+"""Seconds between two exchanges with the other portfolio."""
 # A published plan is good already, so a re-plan starts cooler. So do plants that must stay within limits.
 _HEAT, _COOLER = 0.8, 0.4
 
 
 class Searcher:
-    def __init__(self, board: Board, landscape: Landscape, lane: int) -> None:
-        self._board, self._landscape = board, landscape
-        self._chain = Chain(landscape, board.options.seed * 64 + lane)
-        self._moves = max(_FIRST_ROUND * landscape.moves_a_sweep, 1000)
+    def __init__(self, incumbent: Incumbent, scales: Scales, lane: int) -> None:
+        self._incumbent, self._scales = incumbent, scales
+        self._chain = Chain(scales, incumbent.options.seed * 64 + lane)
+        self._moves = max(_FIRST_ROUND * scales.moves_a_sweep, 1000)
         self._moves_a_second = 1e6
         self._most_moves_made = 0
         self._strict = False
 
     def round(self, ends_by: float, give_up: GiveUp) -> None:
         """If there would be no time for the round after this one, this one takes all that is left."""
-        began, sweep = time.monotonic(), self._landscape.moves_a_sweep
-        longest, share = _LIMITED if len(self._landscape.tables.limits) else _UNLIMITED
+        began, sweep = time.monotonic(), self._scales.moves_a_sweep
+        longest, share = _LIMITED if self._scales.has_limits else _UNLIMITED
         longest *= sweep
         possible = (ends_by - began) * self._moves_a_second
         if possible < self._most_moves_made:
@@ -55,16 +55,16 @@ class Searcher:
         self._polish(min(ends_by, time.monotonic() + took * polishing / (1 - polishing)), give_up)
 
     def run(self, moves: int, deadline: float | None, give_up: GiveUp) -> None:
-        board, has_limits = self._board, len(self._landscape.tables.limits) > 0
-        start = board.best
+        incumbent, has_limits = self._incumbent, self._scales.has_limits
+        start = incumbent.best
         quantity = start.solution.quantity
-        if board.problem.is_replan and not self._chain.moves_made:
+        if incumbent.problem.is_replan and not self._chain.moves_made:
             # The previous plan may fall a little short and so rank low, yet it is the one to mend.
-            quantity = lot_for_lot(board.problem, firm=board.problem.previous).quantity
+            quantity = lot_for_lot(incumbent.problem, firm=incumbent.problem.options.previous).quantity
         # With demand unmet, any toll would be worth paying to meet it.
-        strict = self._strict or start.score.shortage > 0 or not has_limits
+        strict = self._strict or any(start.score.shortage) or not has_limits
         schedule = Schedule(
-            moves, _COOLER if board.problem.is_replan or has_limits else _HEAT, strict, deadline
+            moves, _COOLER if incumbent.problem.is_replan or has_limits else _HEAT, strict, deadline
         )
         score = self._offer(self._chain.anneal(quantity, schedule, give_up))
         self._strict = not strict and start.score._replace(objective=0).beats(score._replace(objective=0))
@@ -74,9 +74,9 @@ class Searcher:
             self._polish_slice(min(ends_by, time.monotonic() + _POLISHING_SLICE), give_up)
 
     def _polish_slice(self, ends_by: float, give_up: GiveUp) -> None:
-        start = self._board.best.solution.quantity
+        start = self._incumbent.best.solution.quantity
         polished = self._chain.polish(start, lambda: time.monotonic() > ends_by or give_up())
-        latest = self._board.best.solution.quantity
+        latest = self._incumbent.best.solution.quantity
         self._offer(polished)
         if latest is not start:
             # Another lane has gained too, most likely elsewhere, so both gains can be had.
@@ -84,6 +84,6 @@ class Searcher:
 
     def _offer(self, quantity: Floats) -> Score:
         solution, score = self._chain.solution(quantity)
-        if score.beats(self._board.best.score):
-            self._board.offer(solution)
+        if score.beats(self._incumbent.best.score):
+            self._incumbent.offer(solution)
         return score

@@ -12,15 +12,15 @@ from shelfplan.messages.outputs import Solve
 from shelfplan.planning.mrp import lot_for_lot
 from shelfplan.planning.problem import Problem, Solution
 from shelfplan.planning.replay import replay
-from shelfplan.solving.board import Board
-from shelfplan.solving.lanes import TINY, Lanes
+from shelfplan.solving.incumbent import Incumbent
 from shelfplan.solving.outcome import Outcome, Progress, SolveStopped
+from shelfplan.solving.portfolio import TINY, Portfolio
 from shelfplan.solving.process import start_ahead
 from shelfplan.solving.search.loading import load_kernels
 
 _PROGRESS_EVERY = 0.1
 # Seconds kept back from the limit: for the last replays, and for explaining the plan.
-_WIND_DOWN, _WIND_DOWN_A_SLOT, _EXPLAIN_AN_ORDER = 0.03, 1.2e-5, 1.2e-4
+_WIND_DOWN, _WIND_DOWN_AN_OPTION, _EXPLAIN_AN_ORDER = 0.03, 1.2e-5, 1.2e-4
 
 
 def warm_up() -> None:
@@ -39,28 +39,36 @@ def solve(
     """`started` is the `time.monotonic()` from which the time limit counts."""
     started = time.monotonic() if started is None else started
     stop = stop or threading.Event()
-    if options.solver != "highs" or np.count_nonzero(problem.most) <= TINY:
+    if options.solver != "highs" or len(problem.options) <= TINY:
         start_ahead()
     # Doing nothing breaks no rule, so there is always a plan.
-    board = Board(problem, options, replay(problem, Solution(np.zeros_like(problem.demand))), started, stop)
+    incumbent = Incumbent(
+        problem, options, replay(problem, Solution(np.zeros(len(problem.options)))), started, stop
+    )
     if problem.is_replan:
-        board.offer(lot_for_lot(problem, firm=problem.previous), wins_ties=True)
-    board.offer(lot_for_lot(problem))
-    wind_down = _WIND_DOWN + _WIND_DOWN_A_SLOT * problem.most.size
-    explaining = _EXPLAIN_AN_ORDER * np.count_nonzero(board.best.solution.quantity[~problem.made])
-    board.deadline = started + 0.98 * options.time_limit - wind_down - explaining
+        incumbent.offer(lot_for_lot(problem, firm=problem.options.previous), wins_ties=True)
+    incumbent.offer(lot_for_lot(problem))
+    wind_down = _WIND_DOWN + _WIND_DOWN_AN_OPTION * len(problem.options)
+    explaining = _EXPLAIN_AN_ORDER * np.count_nonzero(
+        incumbent.best.solution.quantity[problem.bought[problem.options.item]]
+    )
+    incumbent.deadline = started + 0.98 * options.time_limit - wind_down - explaining
 
-    lanes = Lanes(board)
-    _supervise(board, lanes, started, wind_down, on_progress or (lambda _: None))
+    portfolio = Portfolio(incumbent)
+    _supervise(incumbent, portfolio, started, wind_down, on_progress or (lambda _: None))
     if stop.is_set():
         raise SolveStopped
-    lanes.finish()
-    board.closed.set()
-    return _outcome(board, lanes, started)
+    portfolio.finish()
+    incumbent.closed.set()
+    return _outcome(incumbent, portfolio, started)
 
 
 def _supervise(
-    board: Board, lanes: Lanes, started: float, grace: float, report: Callable[[Progress], None]
+    incumbent: Incumbent,
+    portfolio: Portfolio,
+    started: float,
+    grace: float,
+    report: Callable[[Progress], None],
 ) -> None:
     """Returns when the lanes have ended or are overdue; the best plan never depends on them."""
     failures: list[BaseException] = []
@@ -70,40 +78,42 @@ def _supervise(
             task()
         except BaseException as failure:
             failures.append(failure)
-            board.closed.set()
+            incumbent.closed.set()
 
     threads = [
-        threading.Thread(target=guarded, args=(task,), name="shelfplan-lane") for task in lanes.tasks()
+        threading.Thread(target=guarded, args=(task,), name="shelfplan-lane") for task in portfolio.tasks()
     ]
     try:
         for thread in threads:
             thread.start()
         for thread in threads:
-            while thread.is_alive() and (lanes.compiling.is_set() or board.seconds_left > -grace):
+            while thread.is_alive() and (portfolio.compiling.is_set() or incumbent.seconds_left > -grace):
                 thread.join(
                     _PROGRESS_EVERY
-                    if lanes.compiling.is_set()
-                    else min(_PROGRESS_EVERY, board.seconds_left + grace)
+                    if portfolio.compiling.is_set()
+                    else min(_PROGRESS_EVERY, incumbent.seconds_left + grace)
                 )
-                activity = "compiling the search, once" if lanes.compiling.is_set() else "solving"
+                activity = "compiling the search, once" if portfolio.compiling.is_set() else "solving"
                 report(
-                    Progress(time.monotonic() - started, board.best.score.objective, board.bound, activity)
+                    Progress(
+                        time.monotonic() - started, incumbent.best.score.objective, incumbent.bound, activity
+                    )
                 )
     except BaseException:
-        board.closed.set()
+        incumbent.closed.set()
         raise
     if failures:
         raise failures[0]
 
 
-def _outcome(board: Board, lanes: Lanes, started: float) -> Outcome:
-    best, bound, gap, optimal = board.verdict()
-    solver = lanes.milp.solver
+def _outcome(incumbent: Incumbent, portfolio: Portfolio, started: float) -> Outcome:
+    best, bound, gap, optimal = incumbent.verdict()
+    solver = portfolio.milp.solver
     stopped_by: Literal["gap", "time_limit", "work_limit", "no_progress"] = "gap"
-    if not optimal and board.seconds_left < 0.1 * board.options.time_limit:
+    if not optimal and incumbent.seconds_left < 0.1 * incumbent.options.time_limit:
         stopped_by = "time_limit"
     elif not optimal:
-        stopped_by = "no_progress" if board.options.work_limit is None else "work_limit"
+        stopped_by = "no_progress" if incumbent.options.work_limit is None else "work_limit"
     figures = Solve(
         solver=solver.backend,
         status="optimal" if optimal else "feasible",
@@ -113,10 +123,12 @@ def _outcome(board: Board, lanes: Lanes, started: float) -> Outcome:
         gap=gap,
         gap_cost=None if bound is None else best.score.objective - bound,
         nodes=solver.nodes,
-        variables=lanes.milp.variables,
-        constraints=lanes.milp.constraints,
+        variables=portfolio.milp.variables,
+        constraints=portfolio.milp.constraints,
         solver_reason=solver.reason,
         licence_fallback=solver.licence_fallback,
         stopped_by=stopped_by,
     )
-    return Outcome(best, figures, solver.warnings)
+    return Outcome(
+        best, figures, solver.warnings, all(map(incumbent.is_proven, range(incumbent.cost_goal - 1)))
+    )

@@ -1,7 +1,8 @@
 """Drives the MILP over the whole problem.
 
-Two things make it hard and seldom matter: whole pieces, and first-expired-first-out picking. Both are
-relaxed at first, which keeps the bound valid, and enforced only where the replay shows that they matter.
+Some rules make it hard and seldom matter: whole pieces, first-expired-first-out picking, and the ban on
+surplus. All are relaxed at first, which keeps the bound valid, and enforced only where the
+replay shows that they matter.
 """
 
 import time
@@ -10,9 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from shelfplan.solving.board import Board
+from shelfplan.planning.replay import ReplayError, replay
+from shelfplan.planning.surplus import without_surplus
+from shelfplan.planning.tolerances import NOISE, WHOLE
+from shelfplan.solving.incumbent import Incumbent
 from shelfplan.solving.milp.backends import GiveUp, Solver
-from shelfplan.solving.milp.formulation import Abandoned, Formulation, Goal
+from shelfplan.solving.milp.formulation import Abandoned, Enforced, Formulation
 from shelfplan.solving.milp.linear import Effort, Report, Vector
 
 # An earlier goal leaves most of the remaining time to the later ones.
@@ -23,72 +27,82 @@ _ROUNDING_NODES = 200
 
 
 class Milp:
-    def __init__(self, board: Board) -> None:
-        self.board = board
-        problem = board.problem
+    def __init__(self, incumbent: Incumbent) -> None:
+        self.incumbent = incumbent
+        problem, options = incumbent.problem, incumbent.options
         # Differences in cost below a solver's tolerance would be lost, such as on a milligram.
-        prices = np.concatenate([problem.unit_cost - problem.ending_value, problem.carrying_cost])
-        cost_scale = 1e-3 / prices[prices > 0].min(initial=1)
-        self.solver = Solver(board.options.solver, cost_scale, board.options.time_limit)
+        prices = np.concatenate(
+            [problem.options.unit_cost * (1 - problem.ending_share), problem.carrying_cost]
+        )
+        self.solver = Solver(options.solver, 1e-3 / prices[prices > 0].min(initial=1), options.time_limit)
         self.variables = self.constraints = 0
-        self._fefo_items: frozenset[int] = frozenset()
+        self._enforced = Enforced()
 
-    def formulate(self, goal: Goal, give_up: GiveUp) -> Formulation | None:
+    def formulate(self, goal: int, give_up: GiveUp) -> Formulation | None:
         try:
-            model = Formulation(self.board.problem, self.board.best, goal, self._fefo_items, give_up)
+            model = Formulation(self.incumbent.ranges, self.incumbent.best, goal, self._enforced, give_up)
         except Abandoned:
             return None
         self.variables, self.constraints = len(model.program.cost), len(model.program.row_lower)
         return model
 
-    def prove(self, goals: Iterable[Goal], give_up: GiveUp, nodes: int | None, good_start: bool) -> None:
-        """Improves the board's plan and bounds until they meet, `give_up` says so, or `nodes` run out."""
-        board = self.board
+    def effort(self, gap: float, nodes: int | None, seconds: float | None = None) -> Effort:
+        seconds = self.incumbent.seconds_left if seconds is None else seconds
+        return Effort(max(seconds, 0.01), gap, self.incumbent.options.seed, 1, nodes)
+
+    def prove(self, goals: Iterable[int], give_up: GiveUp, nodes: int | None, good_start: bool) -> None:
+        """Improves the best plan and the bounds until they meet, `give_up` says so, or `nodes` run out."""
+        incumbent = self.incumbent
         for goal in goals:
-            last = goal is Goal.OBJECTIVE
-            ends_at = time.monotonic() + board.seconds_left * (1 if last else _EARLY_GOAL_SHARE)
+            last = goal == incumbent.cost_goal
+            ends_at = time.monotonic() + incumbent.seconds_left * (1 if last else _EARLY_GOAL_SHARE)
             relaxed = True
-            while not board.is_proven(goal) and not give_up() and (model := self.formulate(goal, give_up)):
+            while (
+                not incumbent.is_proven(goal) and not give_up() and (model := self.formulate(goal, give_up))
+            ):
                 relaxed &= bool(model.fine.any())
                 seconds = (ends_at - time.monotonic()) * (_RELAXED_SHARE if relaxed else 1)
                 # Half the gap is left for what rounding and picking add.
-                gap = board.options.gap * (0.5 if relaxed else 1) * last
-                effort = Effort(max(seconds, 0.01), gap, board.options.seed, 1, nodes, good_start and last)
-                overdue = ends_at + 0.1 * seconds
-                report = self._solve(model, relaxed, effort, _or_after(give_up, overdue))
+                gap = incumbent.options.gap * (0.5 if relaxed else 1) * last
+                effort = self.effort(gap, nodes, seconds)._replace(trust_start=good_start and last)
+                report = self._solve(model, relaxed, effort, _or_after(give_up, ends_at + 0.1 * seconds))
                 values = self.settle(model, report.values, give_up)
-                if report.state != "optimal" or board.is_proven(goal):
+                if report.state != "optimal" or incumbent.is_proven(goal):
                     break
-                if not self._enforce_fefo(model, values):
+                if not self._enforce_more(model, values):
                     if not relaxed:
                         break
                     relaxed = False
 
     def _solve(self, model: Formulation, relaxed: bool, effort: Effort, give_up: GiveUp) -> Report:
-        board, goal = self.board, model.goal
+        incumbent = self.incumbent
 
         def take(news: Report) -> None:
             if news.values is not None and _is_whole(model, news.values):
-                board.offer(model.solution(news.values))
-            board.prove(goal, news.bound)
+                incumbent.offer(model.solution(news.values))
+            incumbent.prove(model.goal, news.bound)
 
         program = replace(model.program, integer=model.program.integer & ~(model.fine & relaxed))
         report = self.solver.run(program, effort, take, give_up)
-        board.prove(goal, report.bound)
+        incumbent.prove(model.goal, report.bound)
         return report
 
     def settle(self, model: Formulation, values: Vector | None, give_up: GiveUp) -> Vector | None:
         """Offers a solution, with its pieces made whole. Returns what was offered."""
-        board, program = self.board, model.program
+        incumbent, program = self.incumbent, model.program
         if values is None:
             return None
         claimed = program.cost @ values + program.offset
         if _is_whole(model, values):
-            replayed = board.offer(model.solution(values))
+            replayed = incumbent.offer(model.solution(values))
             # Otherwise something may have trickled through a switch that is off within tolerance.
-            if replayed and replayed is board.best and replayed.score[model.goal] <= claimed + 1e-5:
+            if (
+                replayed
+                and replayed is incumbent.best
+                and replayed.score.goals[model.goal] <= claimed + NOISE
+            ):
                 return values
-        if claimed > board.best.score[model.goal] - 1e-5 or give_up():
+        if claimed > incumbent.best.score.goals[model.goal] - NOISE or give_up():
             return values
         held = program.integer & ~model.fine
         rounding = replace(
@@ -97,38 +111,45 @@ class Milp:
             upper=np.where(held, np.round(values), program.upper),
             start=np.full_like(values, np.nan),
         )
-        effort = Effort(
-            max(board.seconds_left, 0.01), 0, board.options.seed, 1, _ROUNDING_NODES, may_be_infeasible=True
-        )
+        effort = self.effort(0, _ROUNDING_NODES)._replace(may_be_infeasible=True)
         whole = self.solver.run(rounding, effort, lambda _: None, give_up).values
         if whole is None:
             return values
-        board.offer(model.solution(whole))
+        incumbent.offer(model.solution(whole))
         return whole
 
-    def _enforce_fefo(self, model: Formulation, values: Vector | None) -> bool:
-        """Returns whether there are new items whose picking the model must follow."""
-        if (
-            values is None
-            or self.board.problem.plant.policy.picking == "free"
-            or not _is_whole(model, values)
-        ):
+    def _enforce_more(self, model: Formulation, values: Vector | None) -> bool:
+        """Returns whether the solution broke a relaxed rule, which the next model will keep."""
+        problem, before = self.incumbent.problem, self._enforced
+        if values is None or not _is_whole(model, values):
             return False
-        replayed = self.board.offer(model.solution(values))
-        strayed = model.items_picked_otherwise(values, replayed) - self._fefo_items if replayed else set()
-        self._fefo_items |= strayed
-        return bool(strayed)
+        is_fefo = problem.plant.policy.picking == "fefo"
+        try:
+            replayed = replay(problem, model.solution(values))
+        except ReplayError:
+            # A lot that the model passed over has handed its expiry down.
+            self._enforced = before._replace(fefo=before.fefo.union(problem.expiries if is_fefo else ()))
+            return self._enforced != before
+        cut = without_surplus(problem, replayed).solution.quantity != replayed.solution.quantity
+        surplus = problem.options.item[cut & problem.made[problem.options.item]].tolist()
+        strayed = model.items_picked_otherwise(values, replayed) if is_fefo else set()
+        self._enforced = before._replace(
+            fefo=before.fefo | strayed, no_surplus=before.no_surplus.union(surplus)
+        )
+        return self._enforced != before
 
     def break_ties(self, give_up: GiveUp) -> None:
-        """Where something costs nothing, a solver may return any amount of it at any time."""
-        board = self.board
-        if (board.problem.carrying_cost == 0).any() and (model := self.formulate(Goal.OBJECTIVE, give_up)):
-            effort = Effort(
-                max(board.seconds_left, 0.01), 1e-4, board.options.seed, 1, 20, may_be_infeasible=True
-            )
-            program = model.breaking_ties(board.best.score.objective)
-            if (values := self.solver.run(program, effort, lambda _: None, give_up).values) is not None:
-                board.offer(model.solution(values), wins_ties=True)
+        """A solver may return any day of a period, and any amount of what costs nothing."""
+        incumbent, problem = self.incumbent, self.incumbent.problem
+        has_ties = (problem.carrying_cost == 0).any() or not problem.whole_periods
+        while has_ties and (model := self.formulate(incumbent.cost_goal, give_up)):
+            effort = self.effort(1e-4, 20)._replace(may_be_infeasible=True)
+            values = self.solver.run(
+                model.breaking_ties(incumbent.best.score.objective), effort, lambda _: None, give_up
+            ).values
+            if values is None or incumbent.offer(model.solution(values), wins_ties=True) is incumbent.best:
+                return
+            has_ties = self._enforce_more(model, values)
 
 
 def _or_after(give_up: GiveUp, moment: float) -> GiveUp:
@@ -136,4 +157,4 @@ def _or_after(give_up: GiveUp, moment: float) -> GiveUp:
 
 
 def _is_whole(model: Formulation, values: Vector) -> bool:
-    return bool(np.allclose(values[model.fine], np.round(values[model.fine]), rtol=0, atol=1e-6))
+    return bool(np.allclose(values[model.fine], np.round(values[model.fine]), rtol=0, atol=WHOLE))

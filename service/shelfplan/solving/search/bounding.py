@@ -6,40 +6,32 @@ from math import inf, isfinite
 
 import numpy as np
 
-from shelfplan.planning.problem import Fate, Floats
+from shelfplan.planning.problem import Floats, LimitKind, Role
 from shelfplan.planning.replay import Score
-from shelfplan.solving.milp.ranges import least_supply, unavoidable_cost
-from shelfplan.solving.search.landscape import Landscape
-from shelfplan.solving.search.relaxation import (
-    EARLY,
-    LATE,
-    LIMIT,
-    SAFETY,
-    SHORT,
-    WORK_ROWS,
-    Relaxed,
-    evaluate,
-)
+from shelfplan.planning.timetables import Leftover
+from shelfplan.planning.tolerances import WHOLE
+from shelfplan.solving.ranges import unavoidable_cost
+from shelfplan.solving.search.lot_sizing import LotSizing
+from shelfplan.solving.search.relaxation import WORK_ROWS, Prices, Relaxed, evaluate
+from shelfplan.solving.search.scales import Scales
+from shelfplan.solving.search.tables import records
 
 _SPARE_PERIODS = 3
 _FIRST_STEP, _LAST_STEP = 0.2, 0.002
 _STEEPEST = 10
 
 
-def lagrangian_bounds(
-    landscape: Landscape, best: Score, steps: int, deadline: float | None
-) -> Iterator[float]:
+def lagrangian_bounds(scales: Scales, best: Score, steps: int, deadline: float | None) -> Iterator[float]:
     """Bounds on the objective of every plan with no more overflow and shortage than `best`, one a step."""
-    problem = landscape.problem
     # Finer cells give a tighter bound, which only a long climb can reach.
-    relaxed = _relaxed(
-        landscape, least_supply(problem, best.shortage), cells_a_period=16 if steps > 500 else 4
-    )
-    stride, usual_slope, ceiling = _scales(landscape)
-    prices, slopes, direction, spread = *(np.zeros_like(stride) for _ in range(3)), np.ones_like(stride)
-    began, unavoidable = time.monotonic(), unavoidable_cost(problem)
+    sizing = _lot_sizing(scales, scales.ranges.least(best.shortage), cells_a_period=16 if steps > 500 else 4)
+    relaxed = _relaxed(scales, sizing, best)
+    prices, stride, usual_slope, ceiling = _price_scales(scales)
+    slopes, direction, spread = np.zeros_like(stride), np.zeros_like(stride), np.ones_like(stride)
+    parts = _parts(scales, prices), _parts(scales, slopes)
+    began, unavoidable = time.monotonic(), unavoidable_cost(scales.problem)
     for step in range(steps):
-        value = evaluate(landscape.exact, relaxed, prices, slopes, float(best.shortage), float(best.overflow))
+        value = evaluate(scales.exact, relaxed, sizing, *parts)
         if not isfinite(value):
             break
         yield value + unavoidable
@@ -57,49 +49,128 @@ def lagrangian_bounds(
         np.clip(prices, 0, ceiling, out=prices)
 
 
-def _scales(landscape: Landscape) -> tuple[Floats, Floats, Floats]:
-    """For each price: the size of a step, the usual size of its slope, and its highest value."""
-    problem, tables, stake = landscape.problem, landscape.exact, landscape.unit_stake
-    (count, periods), limits = problem.demand.shape, len(tables.limits)
-    stride = np.zeros((SHORT + 1, max(count, limits), periods))
-    usual_slope, ceiling = np.ones_like(stride), np.full_like(stride, inf)
-    fates = tables.grades["fate"]
-    perishes = np.array([(fates[i["grades_from"] : i["grades_to"]] != Fate.KEPT).any() for i in tables.items])
-    stride[EARLY, :count] = stake[:, None]
-    stride[EARLY, :count, -1] += 0.2 * landscape.worth
-    stride[LATE, :count] = (stake * perishes)[:, None]
-    stride[SAFETY, :count] = (stake * (problem.safety_stock > 0))[:, None]
-    usual_slope[:LIMIT, :count] = landscape.use[:, None]
-    ceiling[SAFETY, :count] = problem.safety_cost[:, None]
-    stride[LIMIT, :limits] = landscape.limit_stake[:, None]
-    usual_slope[LIMIT, :limits] = landscape.limit_use[:, None]
-    stride[SHORT, 0, 0], usual_slope[SHORT, 0, 0] = (landscape.worth + stake).max(), landscape.use.mean()
-    return stride, usual_slope, ceiling
+def _sizes(scales: Scales) -> list[int]:
+    problem = scales.problem
+    return [
+        *[len(problem.steps)] * 3,
+        len(problem.limits.day),
+        len(problem.shortage_goals),
+        len(problem.options),
+    ]
 
 
-def _relaxed(landscape: Landscape, needed: Floats, cells_a_period: int) -> Relaxed:
-    count, periods = needed.shape
-    lows, highs, lowest = [], [], np.zeros((count, periods), np.int64)
-    for item, (batch, use) in enumerate(zip(landscape.problem.batch, landscape.use, strict=True)):
-        reach = max(needed[item, -1], use * periods)
-        width = reach / periods / cells_a_period
+def _parts(scales: Scales, vector: Floats) -> Prices:
+    return Prices(*np.split(vector, np.cumsum(_sizes(scales))[:-1]))
+
+
+def _price_scales(scales: Scales) -> Floats:
+    """For each price: its first value, its stride, the usual size of its slope, and its highest value."""
+    problem, steps, arrivals = scales.problem, scales.problem.steps, scales.exact.arrivals
+    table = np.zeros((4, sum(_sizes(scales))))
+    table[2], table[3] = 1, inf
+    first, stride, usual_slope, ceiling = (_parts(scales, row) for row in table)
+    share = (steps.last_day - steps.first_day + 1) / np.array(problem.calendar.whole_days)[steps.period]
+    stake = scales.unit_stake[steps.item] * share**0.5
+    perishes = np.bincount(steps.item[arrivals["first"]], 1 - arrivals["kept"], len(problem.items)) > 0
+    stride.early[:] = stake
+    stride.early[steps.start[1:] - 1] += 0.2 * problem.worth
+    stride.late[:] = stake * perishes[steps.item]
+    stride.safety[:] = stake * (steps.safety_stock > 0)
+    for part in usual_slope[:3]:
+        part[:] = scales.use[steps.item] * share**0.5
+    ceiling.safety[:] = steps.safety_cost
+    stride.limit[:], usual_slope.limit[:] = scales.limit_stake, scales.limit_use
+    for goal, (items, weights) in enumerate(problem.shortage_goals):
+        stride.shortage[goal] = np.median((problem.worth + scales.unit_stake)[items] / weights)
+        usual_slope.shortage[goal] = (scales.use[items] * weights).mean()
+    delivery = problem.options.delivery
+    orders = np.bincount(delivery + 1, minlength=len(problem.deliveries.day) + 1)[1:]
+    first.freight[:] = stride.freight[:] = np.append(problem.deliveries.order_cost / orders, 0)[delivery]
+    return table
+
+
+def _relaxed(scales: Scales, sizing: LotSizing, best: Score) -> Relaxed:
+    problem, count = scales.problem, len(scales.problem.items)
+    kept_price = np.full(count, -inf)
+    kept = sizing.tiers[problem.options.leftover[sizing.tiers["option"]] == Leftover.KEPT]
+    np.maximum.at(kept_price, problem.options.item[kept["option"]], kept["leftover_price"])
+    for item, lots in enumerate(problem.lots):
+        kept_price[item] = max(
+            [kept_price[item], *(x.leftover_price for x in lots if x.leftover is Leftover.KEPT)]
+        )
+    goals, weights = np.zeros((2, count), np.int64), np.zeros((2, count))
+    for goal, (items, own) in enumerate(problem.shortage_goals):
+        place = (weights[0, items] > 0).astype(np.int64)
+        goals[place, items], weights[place, items] = goal, own
+    may_go_stale = np.array([bool(item.min_remaining_life or item.release_time) for item in problem.items])
+    items = records(
+        count,
+        {
+            "kept_price": np.where(np.isfinite(kept_price), kept_price, 0),
+            "early_end_price": problem.disposal_cost * ~may_go_stale,
+            "value": weights[0],
+            "share": weights[1],
+        },
+        {
+            "value_goal": goals[0],
+            "share_goal": goals[1],
+            "may_go_short": (weights[0] > 0) & (scales.ranges.may_lose(best.shortage) > 0),
+        },
+    )
+    allowed = problem.limits.capacity + best.overflow * (problem.limits.kind == LimitKind.STORAGE)
+    size = len(problem.steps)
+    return Relaxed(
+        items,
+        allowed,
+        np.array(best.shortage, float),
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros((WORK_ROWS, size + 1)),
+    )
+
+
+def _lot_sizing(scales: Scales, needed: Floats, cells_a_period: int) -> LotSizing:
+    problem, ranges, options = scales.problem, scales.ranges, scales.problem.options
+    tiers = ranges.tiers(ranges.most * (problem.role[options.item] != Role.POOL))
+    tiers_from = tiers.start[options.start]
+    lows, highs, lowest, ceiling = [], [], np.zeros(len(tiers.option), np.int64), np.zeros(len(tiers.option))
+    for item, (batch, use) in enumerate(zip(ranges.common_batch, scales.use, strict=True)):
+        own, need = slice(tiers_from[item], tiers_from[item + 1]), needed[options.of(item)]
+        reach = max(need.max(initial=0), use * problem.periods)
+        width = reach / problem.periods / cells_a_period
         width = max(1, round(width / batch)) * batch if batch else width
-        # With an edge at each period's need, a run that covers whole periods is priced exactly.
-        edges = np.append(np.arange(0, reach + _SPARE_PERIODS * max(use, 2 * batch), width), needed[item])
-        low = np.unique(np.floor(edges / batch + 1e-6)) * batch if batch else np.unique(edges)
+        # With an edge at each step's need, a run that covers whole steps is priced exactly.
+        edges = np.append(np.arange(0, reach + _SPARE_PERIODS * max(use, 2 * batch), width), need)
+        low = np.unique(np.floor(edges / batch + WHOLE)) * batch if batch else np.unique(edges)
         lows.append(low)
         highs.append(np.append(np.maximum(low[1:] - batch, low[:-1]), inf))
-        lowest[item] = np.searchsorted(low, needed[item] * (1 + 1e-12) + 1e-6 * batch, side="right") - 1
+        # A tier must meet the need of all options before that of the next tier.
+        through = (
+            np.append(tiers.option[own][1:], options.start[item + 1])[: own.stop - own.start]
+            - options.start[item]
+        )
+        lowest[own] = (
+            np.searchsorted(low, np.append(0, need)[through] * (1 + 1e-12) + WHOLE * batch, side="right") - 1
+        )
+        ceiling[own] = np.minimum(np.cumsum(tiers.most[own]), ranges.most_in_all[item])
+    leftover_price = problem.leftover_prices(
+        options.item[tiers.option], options.leftover[tiers.option], tiers.unit_cost
+    )
+    given = {"least": tiers.least, "most": tiers.most, "unit_cost": tiers.unit_cost, "ceiling": ceiling}
     widest = max(len(low) for low in lows)
-    return Relaxed(
+    return LotSizing(
+        tiers=records(
+            len(lowest),
+            given
+            | {"leftover_price": leftover_price}
+            | dict.fromkeys(("unit", "fixed", "slope", "quantity", "is_on"), 0),
+            {"option": tiers.option, "first": options.first[tiers.option], "lowest_cell": lowest, "base": 0},
+        ),
+        tiers_from=tiers_from,
         cells_from=np.cumsum([0, *(len(low) for low in lows)]),
         low=np.concatenate(lows),
         high=np.concatenate(highs),
-        lowest_cell=lowest,
-        worth=np.zeros((count, periods)),
-        used=np.zeros((count, periods)),
-        work=np.zeros((WORK_ROWS, periods + 1)),
-        best=np.zeros((periods + 1, widest)),
-        came_from=np.zeros((periods, widest), np.int64),
+        best=np.zeros((3, widest)),
+        came_from=np.zeros((int(np.diff(tiers_from).max()), widest), np.int64),
         window=np.zeros(widest, np.int64),
     )

@@ -1,27 +1,33 @@
 """One run of the search: it takes a plan, heats it, cools it, and gives a plan back."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from shelfplan.planning.mrp import cut_to_fit
-from shelfplan.planning.problem import Fate, Floats, Solution
-from shelfplan.planning.replay import Score
-from shelfplan.solving.milp.ranges import unavoidable_cost
+from shelfplan.planning.calendar import NEVER
+from shelfplan.planning.fitting import cut_to_fit
+from shelfplan.planning.problem import Floats, Grade, Solution
+from shelfplan.planning.replay import Score, score_of
+from shelfplan.planning.tolerances import DUST, SOLVER_SLACK
+from shelfplan.solving.ranges import unavoidable_cost
 from shelfplan.solving.search import annealing
-from shelfplan.solving.search.landscape import Landscape, Patch
+from shelfplan.solving.search.scales import Patch, Scales
 from shelfplan.solving.search.state import (
-    BREACH,
-    COVER,
+    CARRIED,
     DIP,
-    FLOOR,
-    MONEY,
-    NEED,
-    SHORTAGE,
-    THAWED,
+    FIRM,
+    LACK,
+    LOST,
+    NEXT_EXPIRY,
+    ORDERS,
+    QUANTITY,
+    SHUT,
+    STOCK,
     USAGE,
+    VALUE,
     empty_state,
 )
 from shelfplan.solving.search.tables import Tables
@@ -29,7 +35,7 @@ from shelfplan.solving.search.tables import Tables
 _STAGES = 400
 _MOST_MOVES_A_CALL = 10_000
 _COLDEST = 0.05
-_TOLL_RISE, _TOLL_FALL = 1.5, 0.9
+_PENALTY_RISE, _PENALTY_FALL = 1.5, 0.9
 """For each hundredth of a run."""
 # Shares of a run: when overloads start to be driven out, when cooling ends, and when only gains are taken.
 _FIRM_FROM, _COOL_UNTIL, _GREEDY_FROM = 0.8, 0.93, 0.98
@@ -38,54 +44,56 @@ _FIRM_FROM, _COOL_UNTIL, _GREEDY_FROM = 0.8, 0.93, 0.98
 class Schedule(NamedTuple):
     moves: int
     heat: float = 1.0
-    """The first temperature, as a share of the landscape's."""
+    """The first temperature, as a share of `Scales.temperatures`."""
     strict: bool = True
-    """If not, resources and storages may be overloaded on the way, at a toll."""
+    """If not, resources and storages may be overloaded on the way, at a penalty."""
     deadline: float | None = None
     """Cool faster if need be, so as to end by then."""
 
 
 class Chain:
-    def __init__(self, landscape: Landscape, seed: int) -> None:
-        self._landscape = landscape
-        self._state = empty_state(landscape.tables, seed)
+    def __init__(self, scales: Scales, seed: int) -> None:
+        self._scales, self._problem = scales, scales.problem
+        self.state = empty_state(scales.tables, seed)
         self.moves_made = 0
-        self._weights = np.ones(4)
-        self._weights[THAWED] = landscape.thaw_price
-        self._weights[SHORTAGE] = landscape.shortage_price
-        self._weights[BREACH] = 1e3 * landscape.shortage_price
-        self._forbidding_tolls = self._weights[BREACH] * landscape.tables.limits["serves"][:, None]
+        options = self._problem.options
+        self._cost_of_nothing = unavoidable_cost(self._problem) + float(
+            options.change_cost @ (options.previous > 0)
+        )
 
     def price(self, quantity: Floats) -> tuple[Score, bool]:
-        """The search's own score for exactly this plan, and whether it has its components and capacity."""
-        landscape, state = self._landscape, self._state
-        state.cells[FLOOR, : len(quantity)] = quantity
-        self._reprice(landscape.exact, annealing.PRICE_AS_GIVEN)
-        totals, excess = state.ledger.sum(axis=(0, 1)).tolist(), self._excess().sum(axis=1)
-        stores = landscape.exact.limits["is_storage"] > 0
-        objective = totals[MONEY] + unavoidable_cost(landscape.problem)
-        score = Score(float(excess[stores].sum()), totals[SHORTAGE], totals[THAWED], objective)
-        return score, not (totals[BREACH] > 0 or excess[~stores].any())
+        """The search's own score for exactly this plan, and whether it breaks no rule."""
+        problem, exact, cells = self._problem, self._scales.exact, self.state.cells
+        self.state.penalties[:] = 0
+        objective = self._cost_of_nothing + self._reprice(exact, annealing.PRICE_AS_GIVEN, quantity)
+        excess, stores = self._excess(), exact.limits["is_storage"] > 0
+        score = score_of(
+            problem, quantity, float(excess[stores].sum()), cells[: len(problem.steps), LOST], objective
+        )
+        delivered = cells[: len(exact.deliveries)]
+        too_small = (delivered[:, ORDERS] > 0) & (
+            delivered[:, VALUE] < problem.deliveries.min_value * (1 - SOLVER_SLACK)
+        )
+        return score, not (cells[:, LACK].any() or excess[~stores].any() or too_small.any())
 
     def solution(self, quantity: Floats) -> tuple[Solution, Score]:
-        """The plan, cut back if it lacks components or capacity, with the lots that it leaves unpicked."""
+        """The plan, mended if it breaks a rule, with the lots that it leaves unpicked."""
         score, fits = self.price(quantity)
         if not fits:
-            quantity = cut_to_fit(self._landscape.problem, quantity)
+            quantity = cut_to_fit(self._problem, quantity)
             score, _ = self.price(quantity)
-        tables, set_aside = self._landscape.exact, {}
-        for item in np.flatnonzero(tables.items["picks_freely"]).tolist():
-            for row in range(tables.items[item]["grades_from"], tables.items[item]["grades_to"]):
-                if (unpicked := float(self._state.set_aside[row])) > 1e-9:
-                    set_aside[item, int(tables.grades[row]["last"]), Fate(tables.grades[row]["fate"])] = (
-                        unpicked
-                    )
-        return Solution(quantity, None, set_aside), score
+        tables, set_aside = self._scales.exact, defaultdict[Grade, float](float)
+        picks_freely = tables.items["picks_freely"][self._problem.steps.item[tables.arrivals["first"]]] > 0
+        for row in np.flatnonzero(picks_freely & (self.state.leftover > DUST)).tolist():
+            arrival = tables.arrivals[row]
+            set_aside[int(arrival["last"]), float(arrival["leftover_price"])] += float(
+                self.state.leftover[row]
+            )
+        return Solution(quantity, None, dict(set_aside)), score
 
     def anneal(self, start: Floats, schedule: Schedule, give_up: Callable[[], bool]) -> Floats:
-        landscape, state = self._landscape, self._state
         self._load(start)
-        tolls = np.ones_like(state.tolls) * 2 * landscape.limit_stake[:, None]
+        penalties = 2 * self._scales.limit_stake
         began, done, progress = time.monotonic(), 0, 0.0
         moves = max(100, min(schedule.moves // _STAGES, _MOST_MOVES_A_CALL))
         while progress < 1 and not give_up():
@@ -93,8 +101,8 @@ class Chain:
             if progress > _COOL_UNTIL:
                 heat = 0.3 * _COLDEST * (progress < _GREEDY_FROM)
             if not schedule.strict:
-                self._adjust_tolls(tolls, moves / schedule.moves, progress)
-            self._run(landscape.tables, annealing.ANNEAL, moves, heat)
+                self._adjust(penalties, moves / schedule.moves, progress)
+            self._run(annealing.ANNEAL, moves, heat)
             done += moves
             progress = done / schedule.moves
             if schedule.deadline is not None:
@@ -107,81 +115,60 @@ class Chain:
 
         A whole run is a sum of many local outcomes, some lucky and some not. This mends the unlucky ones.
         """
-        landscape, state = self._landscape, self._state
         self._load(start)
-        random = np.random.default_rng(state.random)
-        arrays = (state.cells, state.quantity, state.stock, state.ledger, state.shortage, state.span)
-        kept, best = [array.copy() for array in arrays], self._totals()
+        random = np.random.default_rng(self.state.random)
         while not give_up():
-            patch = landscape.patch(random)
+            patch = self._scales.patch(random)
             moves = int(random.integers(1, 6)) * len(patch.movers) * (patch.end - patch.first)
-            for heat in (*np.geomspace(random.uniform(0.2, 0.7), _COLDEST, 6), 0):
-                self._run(landscape.tables, annealing.ANNEAL, moves, heat, patch)
-            totals = self._totals()
-            no_worse = (totals - best) @ self._weights <= 0
-            best = totals if no_worse else best
-            for array, copy in zip(arrays, kept, strict=True):
-                np.copyto(*((copy, array) if no_worse else (array, copy)))
+            heats = (*np.geomspace(random.uniform(0.2, 0.7), _COLDEST, 6), 0)
+            if sum(self._run(annealing.ANNEAL_PATCH, moves, heat, patch) for heat in heats) > 0:
+                self._run(annealing.UNDO_PATCH, 0)
+            self.state.counts[:] = 0
         return self._quantities()
 
-    def _adjust_tolls(self, tolls: Floats, step: float, progress: float) -> None:
-        """A toll rises while its period is overloaded and sinks while it is not. In the end all forbid."""
-        tolls *= np.where(self._excess() > 0, _TOLL_RISE, _TOLL_FALL) ** (100 * step)
-        np.clip(tolls, 0.3 * self._landscape.limit_stake[:, None], self._forbidding_tolls, out=tolls)
+    def _adjust(self, penalties: Floats, step: float, progress: float) -> None:
+        """A penalty rises while its limit is overloaded and sinks while it is not. In the end all forbid."""
+        scales = self._scales
+        penalties *= np.where(self._excess() > 0, _PENALTY_RISE, _PENALTY_FALL) ** (100 * step)
+        np.clip(penalties, 0.3 * scales.limit_stake, scales.forbidding, out=penalties)
         firmness = min(1.0, max(0.0, progress - _FIRM_FROM) / (_COOL_UNTIL - _FIRM_FROM)) ** 3
-        self._state.tolls[:] = tolls ** (1 - firmness) * self._forbidding_tolls**firmness
-
-    def _totals(self) -> Floats:
-        totals: Floats = self._state.ledger.sum(axis=(0, 1))[: len(self._weights)]
-        totals[BREACH] += self._excess().sum(axis=1) @ self._landscape.tables.limits["serves"]
-        return totals
+        self.state.penalties[:] = penalties ** (1 - firmness) * scales.forbidding**firmness
 
     def _quantities(self) -> Floats:
-        batch, quantity = self._landscape.problem.batch[:, None], self._state.quantity
+        options = self._problem.options
+        for _ in range(0 if self._problem.whole_periods else 2):
+            self._run(annealing.PULL_FORWARD, len(options) * annealing.PULLS_AN_OPTION)
+        batch, quantity = options.batch, self.state.cells[: len(options), QUANTITY]
         return np.where(batch > 0, np.round(quantity / np.where(batch > 0, batch, 1)) * batch, quantity)
 
-    @property
-    def tracked_objective(self) -> float:
-        """The objective as it was kept up move by move."""
-        return float(self._state.ledger[:, :, MONEY].sum()) + unavoidable_cost(self._landscape.problem)
-
     def _excess(self) -> Floats:
-        capacity = self._landscape.tables.capacity
-        excess = self._state.cells[USAGE, : len(capacity)] - capacity
-        return np.where(excess > 1e-7 * np.maximum(1, capacity), excess, 0)
+        capacity = self._problem.limits.capacity
+        excess = self.state.cells[: len(capacity), USAGE] - capacity
+        return np.where(excess > SOLVER_SLACK * (1 + capacity), excess, 0)
 
     def _load(self, quantity: Floats) -> None:
-        tables, cells = self._landscape.tables, self._state.cells
-        count, periods = quantity.shape
-        cells[FLOOR, :count] = quantity
-        if (floors := tables.items["safety_stock"][:, None]).any():
-            self.price(quantity)
-            cells[DIP, :count] = self._state.stock < floors * (1 - 1e-9)
-        cells[COVER] = 1
-        items, slots = np.nonzero(quantity)
-        cells[COVER, items, tables.slots["first"][items, slots]] = 0
-        self._state.tolls[:] = self._forbidding_tolls
-        self._reprice(tables, annealing.PRICE_DERIVED)
-        self._run(tables, annealing.RELEASE_FLOORS, count * periods)
+        """Sets the marks under which this plan is what follows from need."""
+        steps, cells = self._problem.steps, self.state.cells[: len(self._problem.steps)]
+        self._reprice(self._scales.exact, annealing.PRICE_AS_GIVEN, quantity)
+        waits = np.isfinite(self._problem.backlog_cost)[steps.item] & (cells[:, CARRIED] < 0)
+        dips = np.where((cells[:, LOST] > 0) | waits, 2, cells[:, STOCK] < steps.safety_stock * (1 - DUST))
+        self.state.penalties[:] = self._scales.forbidding
+        self._reprice(self._scales.tables, annealing.PRICE_DERIVED, quantity, dips)
+        self._run(annealing.RELEASE, len(quantity))
 
-    def _reprice(self, tables: Tables, task: int) -> None:
-        state = self._state
-        for array in (
-            state.cells[NEED],
-            state.cells[USAGE],
-            state.quantity,
-            state.stock,
-            state.ledger,
-            state.shortage,
-        ):
-            array[:] = 0
-        self._run(tables, task, 1)
+    def _reprice(self, tables: Tables, task: int, quantity: Floats, dips: Floats | float = 0) -> float:
+        cells = self.state.cells
+        next_expiry = cells[:, NEXT_EXPIRY].copy() if task == annealing.PRICE_DERIVED else NEVER
+        cells[:] = 0
+        cells[:, NEXT_EXPIRY], cells[: len(tables.steps), DIP] = next_expiry, dips
+        cells[: len(quantity), FIRM], cells[: len(quantity), SHUT] = quantity, quantity == 0
+        return self._run(task, 1, tables=tables)
 
     def _run(
-        self, tables: Tables, task: int, steps: int, heat: float = 0, patch: Patch | None = None
-    ) -> None:
-        landscape = self._landscape
-        patch = patch or Patch(landscape.movers, 0, landscape.problem.periods)
-        annealing.run_steps(
-            tables, self._state, task, steps, self._weights, heat * landscape.temperatures, *patch
+        self, task: int, steps: int, heat: float = 0, patch: Patch | None = None, tables: Tables | None = None
+    ) -> float:
+        scales = self._scales
+        patch = patch or Patch(scales.movers, 0, self._problem.periods)
+        return annealing.run_steps(
+            tables or scales.tables, self.state, task, steps, heat * scales.temperatures, *patch
         )

@@ -9,13 +9,14 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import caching
 
+from shelfplan.planning import tolerances
+
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
-_COMPILED_SOURCES = ("compiled", "state", "pricing", "picking", "trial", "moves", "annealing", "relaxation")
 
 
 @cache
 def _digest() -> str:
-    sources = [Path(__file__).with_name(f"{name}.py") for name in _COMPILED_SOURCES]
+    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(tolerances.__file__)]
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from shelfplan.messages import Forecast, Inventory, Plant
 from shelfplan.planning.build import build_problem
 from shelfplan.planning.replay import Score
+from shelfplan.solving.ranges import Ranges
 
 _log = logging.getLogger("shelfplan")
 _lock = threading.Lock()
@@ -49,7 +50,7 @@ def load_kernels(may_compile: bool, compiling: threading.Event | None = None) ->
 def _call_each_kernel() -> None:
     from shelfplan.solving.search.bounding import lagrangian_bounds
     from shelfplan.solving.search.chain import Chain
-    from shelfplan.solving.search.landscape import Landscape
+    from shelfplan.solving.search.scales import Scales
 
     site, moment = {"site": "warm-up"}, "2026-01-05T00:00:00Z"
     plant = Plant.model_validate(
@@ -57,6 +58,6 @@ def _call_each_kernel() -> None:
     )
     forecast = Forecast.model_validate(site | {"issued_at": moment, "lines": []})
     problem = build_problem(plant, forecast, Inventory.model_validate(site | {"as_of": moment}))
-    landscape = Landscape(problem)
-    Chain(landscape, 0).price(problem.demand)
-    next(lagrangian_bounds(landscape, Score(0, 0, 0, 0), 1, None))
+    scales = Scales(Ranges(problem))
+    Chain(scales, 0).price(problem.options.previous)
+    next(lagrangian_bounds(scales, Score(0, (), 0, 0), 1, None))

@@ -1,76 +1,135 @@
 """What the search changes, and what follows from it.
 
-An end product's quantities are its `floor`s. Every other item is derived: it has at least its floors,
-and buys or makes more whenever its stock would run out. `cover` marks a period that such a top-up in
-the period before also provides for. So a move on a product carries down the whole bill by itself.
-`dip` marks a period in which the item may fall below its safety stock without a top-up.
+An end product's quantities are its `FIRM` ones. Every other item is derived: it has at least those, and
+buys or makes more whenever its stock would run out. Such a top-up also provides for the following steps,
+up to the next option that is not `SHUT`. So a move on a product carries down the whole bill by itself.
+Every write is logged, so that a move can be undone.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shelfplan.planning.problem import Floats, Ints
+from shelfplan.solving.search.compiled import part
 from shelfplan.solving.search.tables import Tables
 
-# Layers of `State.cells`
-FLOOR, COVER, NEED, USAGE, DIP = range(5)
-# Columns of `State.ledger`. BREACH is missing components, in units of the demand that they could serve.
-MONEY, SHORTAGE, THAWED, BREACH, CARRIED = range(5)
+# Columns of `State.cells`, for a row that is a step. LACK is need that production cannot get. CARRIED is
+# the stock that goes into the next step, or -1 if that number does not say all about it. DIP is 1 if no
+# top-up is made for safety stock, and 2 if none for demand either.
+NEED, DIP, MONEY, STOCK, CARRIED, LOST, LACK, NEXT_EXPIRY = range(8)
+# For an option; for a limit; for a delivery; for an item
+FIRM, SHUT, QUANTITY, USAGE, ORDERS, VALUE, SHORT = range(8, 15)
+COLUMNS = 16
 # Columns of `State.span`
-FIRST, LAST, FIRST_SLOT, END_SLOT, WENT_BACK, TRIAL_WENT_BACK = range(6)
-# Rows of `State.scratch`
-SHELF, SHIPPED, LEFTOVER, SPARE = range(4)
-# Entries of `State.counts`
-LOGGED, DIRTY = range(2)
+FIRST, LAST = range(2)
+# Entries of `State.counts`. An undo goes back to the log's entry KEPT.
+LOGGED, KEPT, DIRTY = range(3)
+PATCH_LOG = 400_000
+"""The room in the log for moves that are kept for now, and may be undone together."""
+_SHELF = np.dtype([("left", "f8"), ("grade", "i4"), ("last", "i4"), ("arrival", "i4")], align=True)
 
 
 class State(NamedTuple):
     cells: Floats
-    """[layer, item, period]; the layer USAGE is indexed by limit. Every write is logged, to be undone."""
-    quantity: Floats
-    stock: Floats
-    ledger: Floats
-    """[item, period, column]: each period's prices, and the stock that it carries into the next."""
-    shortage: Floats
-    tolls: Floats
-    """[limit, period]: the price of a unit of overload."""
-    trial_quantity: Floats
-    trial_stock: Floats
-    trial_ledger: Floats
+    penalties: Floats
+    """[limit]: the price of a unit of overload."""
+    wanted: Floats
+    """[option]: its quantity in the walk that is under way."""
+    shelf: NDArray[Any]
+    """The lots of that walk, in picking order."""
+    scratch: Floats
+    """[step]"""
+    leftover: Floats
+    """[arrival]: what free picking leaves of it, as of the item's last walk."""
     dirty: Ints
-    """The items that the current move touches, parents first."""
+    """The items that the current move touches and that are yet to be priced, parents last."""
     span: Ints
-    """[item, column]: the periods and slots that the move touches. Trial values hold only there."""
+    """[item, column]: the steps that the move touches."""
     log_cell: Ints
     log_value: Floats
     counts: Ints
-    scratch: Floats
-    set_aside: Floats
-    """[grade]: what free picking leaves unpicked, as of the item's last pricing."""
     random: NDArray[np.uint64]
 
 
 def empty_state(tables: Tables, seed: int) -> State:
-    count, periods = tables.slots.shape
-    log_size = (len(tables.links) + 4 * count + 8) * periods
+    items, steps = tables.items, tables.steps
+    rows = max(len(table) for table in (steps, tables.options, tables.limits, tables.deliveries))
+    arrivals = steps["arrivals_to"][items["steps_to"] - 1] - steps["arrivals_from"][items["steps_from"]]
+    storages = int((items["storages_to"] - items["storages_from"]).max())
+    # Half the log is more than any one item, or any one move, can write.
+    half = (30 + 3 * storages) * len(steps) + 8 * len(tables.options) + len(tables.draws) + len(tables.loads)
     return State(
-        cells=np.zeros((5, max(count, len(tables.limits)), periods)),
-        quantity=np.zeros((count, periods)),
-        stock=np.zeros((count, periods)),
-        ledger=np.zeros((count, periods, 5)),
-        shortage=np.zeros(count),
-        tolls=np.zeros_like(tables.capacity),
-        trial_quantity=np.zeros((count, periods)),
-        trial_stock=np.zeros((count, periods)),
-        trial_ledger=np.zeros((count, periods, 5)),
-        span=np.zeros((count, 6), np.int64),
-        dirty=np.zeros(count + 1, np.int64),
-        log_cell=np.zeros((log_size, 3), np.int64),
-        log_value=np.zeros(log_size),
-        counts=np.zeros(2, np.int64),
-        scratch=np.zeros((4, 3 * periods)),
-        set_aside=np.zeros(len(tables.grades)),
+        cells=np.zeros((rows, COLUMNS)),
+        penalties=np.zeros(len(tables.limits)),
+        wanted=np.zeros(len(tables.options)),
+        shelf=np.zeros(4 * int((arrivals + items["steps_to"] - items["steps_from"]).max()) + 4, _SHELF),
+        scratch=np.zeros(len(steps)),
+        leftover=np.zeros(len(tables.arrivals)),
+        dirty=np.zeros(len(items) + 1, np.int64),
+        span=np.zeros((len(items), 2), np.int64),
+        log_cell=np.zeros(2 * (half + PATCH_LOG), np.int64),
+        log_value=np.zeros(2 * (half + PATCH_LOG)),
+        counts=np.zeros(3, np.int64),
         random=np.random.SeedSequence(seed).generate_state(1, np.uint64).astype(np.uint64),
     )
+
+
+@part
+def write(state: State, row: int, column: int, value: float) -> float:
+    """Returns the change."""
+    before: float = state.cells[row, column]
+    if value != before:
+        entry = state.counts[LOGGED]
+        state.log_cell[entry], state.log_value[entry] = row * COLUMNS + column, before
+        state.counts[LOGGED] = entry + 1
+        state.cells[row, column] = value
+    return value - before
+
+
+@part
+def undo(state: State) -> None:
+    for entry in range(state.counts[LOGGED] - 1, state.counts[KEPT] - 1, -1):
+        cell = state.log_cell[entry]
+        state.cells[cell >> 4, cell & (COLUMNS - 1)] = state.log_value[entry]
+    state.counts[LOGGED], state.counts[DIRTY] = state.counts[KEPT], 0
+
+
+@part
+def touch(state: State, i: int, first: int, last: int) -> None:
+    """Marks steps of an item to be priced again."""
+    size = state.counts[DIRTY]
+    position = size
+    while position > 0 and state.dirty[position - 1] < i:
+        position -= 1
+    if position > 0 and state.dirty[position - 1] == i:
+        first, last = min(first, state.span[i, FIRST]), max(last, state.span[i, LAST])
+    else:
+        for later in range(size, position, -1):
+            state.dirty[later] = state.dirty[later - 1]
+        state.dirty[position] = i
+        state.counts[DIRTY] = size + 1
+    state.span[i, FIRST], state.span[i, LAST] = first, last
+
+
+@part
+def mark(tables: Tables, state: State, o: int, column: int, value: float) -> None:
+    """Sets an option's FIRM or SHUT."""
+    if write(state, o, column, value) != 0:
+        touch(state, tables.options[o]["item"], tables.options[o]["first"], tables.options[o]["first"])
+
+
+@part
+def chance(state: State) -> float:
+    """Uniform in [0, 1), by SplitMix64."""
+    state.random[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = state.random[0]
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+@part
+def pick(state: State, first: int, beyond: int) -> int:
+    return first + int(chance(state) * (beyond - first))

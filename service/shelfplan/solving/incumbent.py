@@ -8,7 +8,8 @@ from math import inf
 from shelfplan.messages import SolveOptions
 from shelfplan.planning.problem import Problem, Solution
 from shelfplan.planning.replay import Replay, ReplayError, replay
-from shelfplan.solving.milp.formulation import Goal
+from shelfplan.planning.surplus import without_surplus
+from shelfplan.solving.ranges import Ranges
 
 # Solvers prove optimality to about this precision.
 _EXACT = 1e-7
@@ -17,19 +18,22 @@ _WORTHWHILE, _WORTHWHILE_AGAIN = 1e-4, 2e-3
 _GAP_GAIN = 0.85
 
 
-class Board:
+class Incumbent:
     def __init__(
         self, problem: Problem, options: SolveOptions, first: Replay, deadline: float, stop: threading.Event
     ) -> None:
         self.problem, self.options, self.deadline = problem, options, deadline
         self.best = first
+        self.ranges = Ranges(problem)
+        self.cost_goal = len(first.score.goals) - 1
+        """Goals are numbered by their place in `Score.goals`."""
         self.closed = threading.Event()
         """Set when nothing more is wanted of anyone."""
         self._stop = stop
         self._lock = threading.Lock()
         self.opened_at = self._gained_at = time.monotonic()
         self._last_gain, self._last_gap = first.score, inf
-        self._bounds = {Goal.OVERFLOW: 0.0, Goal.SHORTAGE: 0.0, Goal.THAWED: 0.0, Goal.OBJECTIVE: -inf}
+        self._bounds = [*[0.0] * self.cost_goal, -inf]
 
     def offer(self, solution: Solution, wins_ties: bool = False) -> Replay | None:
         """Replays a plan and keeps it if it is the best yet. Returns None if it breaks a rule."""
@@ -50,11 +54,11 @@ class Board:
 
     def _replayed(self, solution: Solution) -> Replay | None:
         try:
-            return replay(self.problem, solution)
+            return without_surplus(self.problem, replay(self.problem, solution))
         except ReplayError:
             return None
 
-    def prove(self, goal: Goal, bound: float) -> None:
+    def prove(self, goal: int, bound: float) -> None:
         """`bound` must hold for every plan that is as good as the best on the earlier goals."""
         with self._lock:
             if bound < inf:
@@ -88,7 +92,7 @@ class Board:
 
     @property
     def bound(self) -> float | None:
-        bound = self._bounds[Goal.OBJECTIVE]
+        bound = self._bounds[self.cost_goal]
         return None if bound == -inf else min(bound, self.best.score.objective)
 
     @property
@@ -99,14 +103,14 @@ class Board:
         scale = max(abs(objective), abs(bound))
         return 0.0 if objective - bound <= 2e-5 + 2e-9 * scale else (objective - bound) / scale
 
-    def is_proven(self, goal: Goal) -> bool:
-        if goal is Goal.OBJECTIVE:
+    def is_proven(self, goal: int) -> bool:
+        if goal == self.cost_goal:
             return self.gap is not None and self.gap <= self.options.gap + _EXACT
-        return self.best.score[goal] <= self._bounds[goal] + 2e-5 + _EXACT * self._bounds[goal]
+        return self.best.score.goals[goal] <= self._bounds[goal] + 2e-5 + _EXACT * self._bounds[goal]
 
     @property
     def optimal(self) -> bool:
-        return all(self.is_proven(goal) for goal in Goal)
+        return all(self.is_proven(goal) for goal in range(self.cost_goal + 1))
 
     def verdict(self) -> tuple[Replay, float | None, float | None, bool]:
         """The best plan, the bound, the gap and whether it is optimal, all as of one moment."""

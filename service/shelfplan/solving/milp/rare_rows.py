@@ -1,0 +1,75 @@
+"""Two rules that take many binaries and seldom bind: inherited expiry, and no surplus."""
+
+from shelfplan.planning.problem import Problem
+from shelfplan.solving.milp.linear import ProgramBuilder, Terms, scaled
+from shelfplan.solving.milp.stock_rows import ItemStock, PossibleLot
+
+_TRACE = 1e-4
+"""A model cannot tell less than this from nothing."""
+
+
+class Inheritance:
+    """A run has a lot for each expiry that it might inherit, and its components' stock says which is real."""
+
+    def __init__(self, builder: ProgramBuilder, problem: Problem) -> None:
+        self._builder, self._problem = builder, problem
+        self._runs: list[tuple[list[int], dict[int, int]]] = []
+        """The steps that each draws on, and a switch for each expiry. Its own is the last."""
+
+    def lots_of(self, item: int, possible: PossibleLot) -> list[PossibleLot]:
+        problem, builder, lot = self._problem, self._builder, possible.lot
+        assert lot.option is not None
+        drawn = problem.draws.to[problem.draws.of(slice(lot.option, lot.option + 1))].tolist()
+        earlier: set[int] = set()
+        for step in drawn:
+            component = int(problem.steps.item[step])
+            soonest = problem.calendar.first_days[problem.steps.period[step]]
+            earlier.update(day for day in problem.expiries[component] if soonest <= day < lot.expires)
+        switches = {day: builder.binary() for day in (*sorted(earlier), lot.expires)}
+        lots = [
+            PossibleLot(problem.expiring(item, lot, day), [(builder.variable(), 1.0)]) for day in switches
+        ]
+        for (_, part), switch in zip(lots, switches.values(), strict=True):
+            builder.row([*part, (switch, -lot.quantity)], upper=0)
+        builder.row([term for _, part in lots for term in part] + scaled(possible.planned, -1), 0, 0)
+        builder.row([(switch, 1.0) for switch in switches.values()], upper=1)
+        self._runs.append((drawn, switches))
+        return lots
+
+    def link(self, stocks: list[ItemStock]) -> None:
+        builder, has_stock = self._builder, dict[int, dict[int, int]]()
+        for step in sorted({step for drawn, _ in self._runs for step in drawn}):
+            has_stock[step] = {}
+            for day, (terms, given, most) in stocks[self._problem.steps.item[step]].opening(step).items():
+                switch = has_stock[step][day] = builder.binary()
+                builder.row([*terms, (switch, -most)], upper=-given)
+                builder.row([*terms, (switch, -min(_TRACE, most))], lower=-given)
+        for drawn, switches in self._runs:
+            there = [each for step in drawn for each in has_stock[step].items()]
+            for day, switch in there:
+                builder.row(
+                    [(switch, 1.0), *((s, 1.0) for later, s in switches.items() if later > day)], upper=1
+                )
+            for day, switch in list(switches.items())[:-1]:
+                builder.row([(switch, 1.0), *((s, -1.0) for same, s in there if same == day)], upper=0)
+
+
+def forbid_surplus(
+    builder: ProgramBuilder, problem: Problem, item: int, stock: ItemStock, is_on: list[Terms]
+) -> None:
+    """After each run comes a step that could not spare a batch of it. `planning.surplus` has the rule."""
+    options, end = problem.options, int(problem.steps.start[item + 1])
+    spare, most = problem.batch[item] * (1 - _TRACE), sum(supply.most for supply in stock.supplies)
+    tight: dict[tuple[int, int], int] = {}
+    for option, switch in enumerate(is_on, options.start[item]):
+        own = (s for s in stock.supplies if s.planned and s.lot.first == options.first[option])
+        grade, choices = max((supply.grade for supply in own), default=0), []
+        for step in range(options.first[option], end) if switch else ():
+            later = [s for s in stock.supplies if s.grade >= grade and s.lot.last < step]
+            if (key := (step, len(later))) not in tight:
+                tight[key] = builder.binary()
+                waste = [*(term for supply in later for term in supply.unused), (tight[key], most)]
+                builder.row(waste, upper=spare + most)
+                builder.row(waste + stock.stock(step), upper=spare + most + problem.steps.safety_stock[step])
+            choices.append((tight[key], 1.0))
+        builder.row(choices + scaled(switch, -1), lower=0)
