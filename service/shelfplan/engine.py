@@ -7,16 +7,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from shelfplan.advice.doubts import Doubt as Doubt
+from shelfplan.advice.doubts import doubts_about
 from shelfplan.advice.memory import recall
 from shelfplan.advice.order_book import OrderBook
 from shelfplan.advice.publishing import Heading, publish
 from shelfplan.messages import Acknowledgement, Forecast, Inventory, Plan, Plant, Recommendation, SolveOptions
-from shelfplan.messages.actions import Action
-from shelfplan.messages.outputs import (
-    InputKind,
-    Inputs,
-    PlanWarning,
-)
+from shelfplan.messages.actions import ActionEntry
+from shelfplan.messages.outputs import InputKind, Inputs
 from shelfplan.planning.build import build_problem
 from shelfplan.planning.problem import Problem
 from shelfplan.planning.replay import Replay
@@ -36,8 +34,8 @@ class PlanRequest:
     """`PlanResult.memory` of the site's last published plan."""
     sequence: int = 1
     trigger: tuple[InputKind, ...] = ()
-    doubts: tuple[PlanWarning, ...] = ()
-    """`suspect_input` warnings. With any, orders and disposals are marked `review`."""
+    doubts: tuple[Doubt, ...] = ()
+    """What is implausible in these inputs, set beside earlier ones."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +48,10 @@ class PlanResult:
     """Recommendation ids whose answers no later plan needs."""
     problem: Problem
     replay: Replay
-    actions: list[Action]
-    """The entries for the actions stream."""
-    open_actions: list[Action]
+    actions: list[ActionEntry]
+    """How the things to do differ from those of the last plan."""
+    open_actions: list[ActionEntry]
+    """All that is to be done, the most urgent first."""
 
 
 def make_plan(
@@ -64,18 +63,28 @@ def make_plan(
     """Raises `InputError` for inputs that do not fit together, and `SolveStopped` once `stop` is set."""
     started = time.monotonic()
     plant, forecast, inventory = request.plant, request.forecast, request.inventory
+    trusts_snapshot = all(doubt.kind != "inventory" for doubt in request.doubts)
     with _collector_paused():
-        book = OrderBook(recall(request.memory), plant, inventory, request.acknowledgements)
-    problem = build_problem(plant, forecast, inventory, book.commitments())
+        book = OrderBook(recall(request.memory), plant, inventory, request.acknowledgements, trusts_snapshot)
+    problem = build_problem(plant, forecast, book.inventory, book.commitments())
     outcome = solve(problem, options, stop, on_progress, started=started)
     inputs = Inputs(plant=plant.version, forecast=forecast.issued_at, inventory=inventory.as_of)
+    doubts = [*request.doubts, *doubts_about(problem, forecast, inventory)]
     heading = Heading(
-        request.sequence, inputs, request.trigger, outcome.solve, outcome.warnings, outcome.shortage_proven
+        request.sequence,
+        inputs,
+        request.trigger,
+        outcome.solve,
+        outcome.warnings,
+        outcome.shortage_proven,
+        doubts,
     )
     with _collector_paused():
-        plan, recommendations, memory = publish(problem, outcome.replay, book, heading)
+        plan, recommendations, actions, memory = publish(problem, outcome.replay, book, heading)
         stored = memory.model_dump_json()
-    return PlanResult(plan, recommendations, stored, book.spent(), problem, outcome.replay)
+    return PlanResult(
+        plan, recommendations, stored, book.spent(), problem, outcome.replay, actions, memory.actions
+    )
 
 
 @contextmanager

@@ -1,158 +1,190 @@
-"""What a person has to do before the next plan would be too late, each thing once."""
+"""Picks from a plan what a person has to do before the next plan would be too late."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
-from shelfplan.advice.figures import number
+from shelfplan.advice.doubts import Doubt
+from shelfplan.advice.figures import Dates, amount, tidy
 from shelfplan.advice.identity import fingerprint
-from shelfplan.advice.memory import Memory
+from shelfplan.advice.order_book import OrderBook
 from shelfplan.messages.actions import (
-    Action,
+    ActionEntry,
     InputAction,
     OpenOrderAction,
     OrderAction,
     ScrapAction,
     ShortageAction,
 )
-from shelfplan.messages.fields import Period
-from shelfplan.messages.outputs import Plan, PlanWarning, Recommendation, Shortage
+from shelfplan.messages.outputs import Advice, Plan, Recommendation, Shortage
+from shelfplan.planning.problem import Problem
+from shelfplan.planning.replay import Replay
 
-_DAY, _WEEK = timedelta(days=1), timedelta(days=7)
-_PERIOD = {"day": _DAY, "week": _WEEK, "month": 31 * _DAY}
-_PLAN_DAYS_KEPT = 8
-_DOUBT = "suspect_input"
-_INPUT_WARNINGS = (_DOUBT, "stale_inputs", "forecast_ends_early", "misspelt_acknowledgement")
-# What is told again when it changes. The rest, such as the wording of a reason, moves with every forecast.
-_TERMS = ("quantity", "order_on", "due_on", "supplier", "review")
-_SHORTAGE_DRIFT = 0.25
-_GONE = {
-    "order": "It no longer has to be placed yet.",
-    "scrap": "It no longer has to be scrapped yet.",
-    "shortage": "The plan no longer has this shortage.",
-    "open_order": "The plan no longer asks for this.",
-    "input": "The input no longer gives this warning.",
+# Finding capacity or warning a customer takes some days.
+_SHORTAGE_NOTICE = timedelta(days=7)
+# The share by which a shortage must move to be worth a second entry.
+_DRIFT = 0.25
+_WORTH_AN_ENTRY = {
+    "order": ("quantity", "order_on", "due_on", "supplier", "purchase_price", "review"),
+    "scrap": ("quantity", "lot", "review"),
+    "shortage": ("review",),
+    "open_order": ("code", "review"),
+    "input": (),
+}
+_OVER = {
+    "order": "It need not be placed yet.",
+    "scrap": "It is no longer due to be scrapped.",
+    "shortage": "No shortage of it is near any more.",
+    "open_order": "Nothing more needs to be done about it.",
+    "input": "The input is no longer in doubt.",
 }
 
 
-class Actions(NamedTuple):
-    entries: list[Action]
-    """What has changed, closings first."""
-    memory: Memory
-    """Its `actions` are all that are open, each as it was last told."""
+class ActionWriter:
+    def __init__(self, problem: Problem, replay: Replay, book: OrderBook, plan: Plan) -> None:
+        self._problem, self._replay, self._book, self._plan = problem, replay, book, plan
+        self._open = {_subject(action): action for action in book.memory.actions}
+        self._head: dict[str, Any] = {"site": plan.site, "plan_id": plan.plan_id, "sequence": plan.sequence}
+        self._dates = Dates(plan.today)
+
+    def write(
+        self,
+        reasons: Mapping[str, str],
+        feed: Sequence[Recommendation],
+        doubts: Sequence[Doubt],
+        in_doubt: set[str] | None,
+    ) -> tuple[list[ActionEntry], list[ActionEntry]]:
+        """The entries for the stream, and the actions that are then open. `reasons` are today's, by order."""
+        wanted: list[ActionEntry] = [*self._inputs(doubts), *self._orders(reasons), *self._scraps()]
+        for action in (*self._shortages(), *self._open_orders()):
+            wanted.append(action.model_copy(update={"review": in_doubt is None or action.item in in_doubt}))
+        before, entries, still_open = dict(self._open), [], []
+        for subject, new in {_subject(action): action for action in wanted}.items():
+            if (old := before.pop(subject, None)) is None:
+                id = new.id or f"A-{self._book.memory.generation + 1}-{fingerprint(new.site, *subject)}"
+                entries.append(new.model_copy(update={"id": id}))
+            elif self._matters(old, new):
+                entries.append(new.model_copy(update={"id": old.id, "action": "change"}))
+            else:
+                still_open.append(old)
+        why = {entry.id: entry.reason for entry in feed if entry.action in ("done", "cancel")}
+        closed = [
+            old.model_copy(
+                update={**self._head, "action": "closed", "reason": why.get(old.id, _OVER[old.kind])}
+            )
+            for old in before.values()
+        ]
+        return [*closed, *entries], sorted([*still_open, *entries], key=lambda action: action.act_by)
+
+    def _matters(self, old: ActionEntry, new: ActionEntry) -> bool:
+        if any(getattr(old, name) != getattr(new, name) for name in _WORTH_AN_ENTRY[new.kind]):
+            return True
+        if isinstance(old, ShortageAction) and isinstance(new, ShortageAction):
+            # A shortage shrinks by itself as its days pass.
+            growth, today = new.quantity / old.quantity - 1, self._plan.today
+            has_shrunk = growth < -_DRIFT and old.date >= today
+            return new.date < old.date or growth > _DRIFT or has_shrunk or old.through < today
+        return new.act_by < old.act_by
+
+    def _inputs(self, doubts: Sequence[Doubt]) -> Iterator[InputAction]:
+        messages = defaultdict(list)
+        for doubt in doubts:
+            messages[doubt.code, doubt.kind].append(doubt.message)
+        for (code, kind), told in messages.items():
+            reason = " ".join(told)
+            yield InputAction(
+                **self._head, id="", act_by=self._plan.today, reason=reason, code=code, input=kind
+            )
+
+    def _orders(self, reasons: Mapping[str, str]) -> Iterator[OrderAction]:
+        for order in self._plan.orders:
+            known = self._open.get(("order", order.id))
+            if order.order_on < self._book.next_plan_on or (known and order.order_on <= known.act_by):
+                own = {**vars(order), "reason": reasons[order.id]}
+                yield OrderAction(**self._head, **own, act_by=order.order_on)
+
+    def _scraps(self) -> Iterator[ScrapAction]:
+        for disposal in self._plan.disposals:
+            if disposal.due:
+                yield ScrapAction(**self._head, **vars(disposal), act_by=disposal.dispose_on)
+
+    def _shortages(self) -> Iterator[ShortageAction]:
+        """One for each item. A sale that the plan gives up because it does not pay needs nobody."""
+        by_item: dict[str, list[Shortage]] = defaultdict(list)
+        for shortage in self._plan.shortages:
+            if any(cause.code != "shortage_cost" for cause in shortage.causes):
+                by_item[shortage.item].append(shortage)
+        for name, (first, *later) in by_item.items():
+            is_too_late_to_order = any(cause.code == "lead_time" for cause in first.causes)
+            if first.date >= self._book.next_plan_on + _SHORTAGE_NOTICE and not is_too_late_to_order:
+                continue
+            total, through = tidy(sum(each.quantity for each in (first, *later))), (later or [first])[-1].date
+            in_all = amount(total, self._problem.items[self._problem.index[name]])
+            reason = first.reason + f" In all {in_all} is short by {self._dates.of(through)}." * bool(later)
+            own = {**vars(first), "quantity": total, "reason": reason}
+            yield ShortageAction(**self._head, **own, id="", act_by=first.date, through=through)
+
+    def _open_orders(self) -> Iterator[OpenOrderAction]:
+        """Of several things to say about one order, the last stands."""
+        problem, today = self._problem, self._plan.today
+        head = {**self._head, "id": "", "act_by": today}
+        for advice in self._plan.advice:
+            if advice.code == "expedite" or self._can_be_cut(advice):
+                yield OpenOrderAction(**head, **vars(advice))
+        for receipt in self._book.inventory.receipts:
+            if receipt.due_on < today and (needed_on := self._first_use(receipt.item, receipt.order)):
+                item = problem.items[problem.index[receipt.item]]
+                yield OpenOrderAction(
+                    **head,
+                    **receipt.model_dump(include={"order", "item", "quantity", "due_on"}),
+                    code="overdue",
+                    name=item.name,
+                    needed_on=needed_on,
+                    reason=f"{amount(receipt.quantity, item)} of {item.item} on order {receipt.order} was due on "
+                    f"{self._dates.of(receipt.due_on)}, and is needed from {self._dates.of(needed_on)}. Chase it.",
+                )
+        for id, (code, answer, reason) in self._book.unseen.items():
+            yield OpenOrderAction(
+                **head,
+                code=code,
+                order=answer.reference or id,
+                recommendation=id,
+                item=answer.item,
+                name=problem.items[problem.index[answer.item]].name if answer.item in problem.index else None,
+                quantity=answer.quantity,
+                due_on=answer.days[0],
+                reason=reason,
+            )
+
+    def _can_be_cut(self, advice: Advice) -> bool:
+        """The waste of the smallest order that meets a need was known when it was placed."""
+        i = self._problem.index[advice.item]
+        lots = [history for history in self._replay.lots[i] if history.lot.order == advice.order]
+        return advice.due_on > self._plan.today and any(
+            not history.picks
+            or min(history.left, history.lot.quantity - self._problem.least[i])
+            >= (self._problem.batch[i] or 1)
+            for history in lots
+        )
+
+    def _first_use(self, name: str, order: str) -> date | None:
+        """The day from which the plan draws on an overdue order, if the next plan would be too late."""
+        problem = self._problem
+        for history in self._replay.lots[problem.index[name]] if name in problem.index else ():
+            if history.lot.order == order and not history.lot.arrives and history.picks:
+                day = problem.calendar.date_of(int(problem.steps.first_day[history.picks[0][0]]))
+                return day if day <= self._book.next_plan_on else None
+        return None
 
 
-def after_plan(
-    plan: Plan, feed: Sequence[Recommendation], memory: Memory, before: Memory, period: Period
-) -> Actions:
-    days = [*(day for day in before.plan_days if day < plan.today), plan.today][-_PLAN_DAYS_KEPT:]
-    eve = _next_plan_day(days, period) - _DAY
-    head = {"site": plan.site, "plan_id": plan.plan_id, "sequence": plan.sequence, "action": "new"}
-    # What has been told stays open, even if the next plan is now expected sooner.
-    told = {_subject(action): action.act_by for action in before.actions}
-    wanted: list[Action] = [
-        *_inputs(head, plan.warnings, plan.today),
-        *_shortages(head, plan, eve),
-        *(
-            OrderAction(**head, **vars(order), act_by=order.order_on)
-            for order in plan.orders
-            if order.order_on <= max(eve, told.get(("order", order.id), eve))
-        ),
-        *(
-            ScrapAction(**head, **vars(d), act_by=max(d.dispose_on, plan.today))
-            for d in plan.disposals
-            if d.due
-        ),
-        *(OpenOrderAction(**head, **vars(advice), id="", act_by=plan.today) for advice in plan.advice),
-    ]
-    closings = {entry.id: entry.reason for entry in feed if entry.action in ("done", "cancel")}
-    entries, still_open = _differences(head, before.actions, wanted, closings, memory.generation)
-    return Actions(entries, memory.model_copy(update={"actions": still_open, "plan_days": days}))
-
-
-def on_hold(site: str, sequence: int, today: date, doubts: Sequence[PlanWarning], memory: Memory) -> Actions:
-    """The last plan stands, and so do its actions. `sequence` is that plan's."""
-    head = {"site": site, "plan_id": None, "sequence": sequence, "action": "new"}
-    standing = [action for action in memory.actions if _subject(action) != ("input", _DOUBT)]
-    wanted = [*_inputs(head, doubts, today), *standing]
-    entries, still_open = _differences(head, memory.actions, wanted, {}, f"{memory.generation}h")
-    return Actions(entries, memory.model_copy(update={"actions": still_open}))
-
-
-def _next_plan_day(days: list[date], period: Period) -> date:
-    """Snapshots are taken to come as they did last week, so that a Friday covers the weekend."""
-    today = days[-1]
-    gap = min(today - days[-2], _PERIOD["month"]) if len(days) > 1 else _PERIOD[period]
-    if gap >= _WEEK or today - days[0] < _WEEK - _DAY:
-        return today + gap
-    return min(day + _WEEK for day in days if day + _WEEK > today)
-
-
-def _inputs(head: dict[str, Any], warnings: Iterable[PlanWarning], today: date) -> Iterator[InputAction]:
-    messages = defaultdict(list)
-    for warning in warnings:
-        if warning.code in _INPUT_WARNINGS:
-            messages[warning.code].append(warning.message)
-    for code, texts in messages.items():
-        yield InputAction(**head, id="", act_by=today, code=code, reason=" ".join(texts))
-
-
-def _shortages(head: dict[str, Any], plan: Plan, eve: date) -> Iterator[ShortageAction]:
-    """One for each item. A far-off shortage counts only if a lead time already stands in its way."""
-    by_item: dict[str, list[Shortage]] = defaultdict(list)
-    for shortage in sorted(plan.shortages, key=lambda shortage: shortage.date):
-        if shortage.date <= eve + _WEEK or any(cause.code == "lead_time" for cause in shortage.causes):
-            by_item[shortage.item].append(shortage)
-    for first, *later in by_item.values():
-        whole = vars(first)
-        if later:
-            more = sum(shortage.quantity for shortage in later)
-            reason = f"{first.reason} Another {number(more)} goes short by {later[-1].date}."
-            whole = whole | {"quantity": first.quantity + more, "reason": reason}
-        yield ShortageAction(**head, **whole, id="", act_by=max(plan.today, min(first.date, eve)))
-
-
-def _subject(action: Action) -> tuple[str, ...]:
+def _subject(action: ActionEntry) -> tuple[str, ...]:
+    """What makes two actions the same thing."""
     match action:
         case ShortageAction():
             return action.kind, action.item
         case OpenOrderAction():
-            return action.kind, action.code, action.order, action.item
+            return action.kind, action.item, action.recommendation or action.order
         case InputAction():
-            return action.kind, action.code
+            return action.kind, action.code, action.input
     return action.kind, action.id
-
-
-def _is_news(old: Action, new: Action) -> bool:
-    if isinstance(old, ShortageAction) and isinstance(new, ShortageAction):
-        return new.date < old.date or new.quantity > (1 + _SHORTAGE_DRIFT) * old.quantity
-    if isinstance(old, OpenOrderAction) and isinstance(new, OpenOrderAction):
-        return (new.needed_on or date.max) < (old.needed_on or date.max)
-    return any(getattr(old, term, None) != getattr(new, term, None) for term in _TERMS)
-
-
-def _differences(
-    head: dict[str, Any],
-    before: list[Action],
-    wanted: list[Action],
-    closings: dict[str, str],
-    generation: object,
-) -> tuple[list[Action], list[Action]]:
-    """The entries, and all that is open after them."""
-    told = {_subject(action): action for action in before}
-    entries, still_open = [], []
-    for subject, action in {_subject(action): action for action in wanted}.items():
-        old = told.pop(subject, None)
-        if old is None:
-            id = action.id or f"A-{generation}-{fingerprint(head['site'], *subject)}"
-            entries.append(action.model_copy(update={"id": id}))
-        elif _is_news(old, action):
-            entries.append(action.model_copy(update={"id": old.id, "action": "change"}))
-        else:
-            still_open.append(old)
-    closed = [
-        old.model_copy(update=head | {"action": "closed", "reason": closings.get(old.id, _GONE[old.kind])})
-        for old in told.values()
-    ]
-    return [*closed, *entries], sorted([*still_open, *entries], key=lambda action: (action.act_by, action.id))

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from shelfplan.advice.order_book import Closing, OrderBook
 from shelfplan.messages.outputs import (
@@ -25,12 +25,37 @@ _MOVES = {"quantity", "order_on", "due_on", "supplier"}
 _DRIFT = 0.25
 # Causes that are worth an entry when they come or go. The others flicker with every forecast.
 _NEWS = frozenset({"lead_time", "max_order"})
+_ANSWERS = frozenset({"accepted", "declined", "cancelled"})
+
+Entry = TypeVar("Entry", Order, Disposal)
 
 
 class Difference(NamedTuple):
     action: str
     entry: Order | Disposal
     changed: Sequence[str] = ()
+
+
+def with_supplier_changes(orders: list[Order], published: list[Order]) -> list[Order]:
+    """An order that goes to another supplier says so before anything else."""
+    before = {order.id: order.supplier for order in published}
+
+    def told(order: Order) -> Order:
+        was = before.get(order.id, order.supplier)
+        if was is None or was == order.supplier:
+            return order
+        reason = f"From {order.supplier or 'another source'} now, not {was}: o{order.reason[1:]}"
+        causes = [Cause(code="supplier_changed", subject=was), *order.causes]
+        return order.model_copy(update={"reason": reason, "causes": causes})
+
+    return [told(order) for order in orders]
+
+
+def marked(entries: list[Entry], in_doubt: set[str] | None) -> list[Entry]:
+    return [
+        entry.model_copy(update={"review": True}) if in_doubt is None or entry.item in in_doubt else entry
+        for entry in entries
+    ]
 
 
 def steadied(orders: list[Order], published: list[Order]) -> list[Order]:
@@ -58,7 +83,11 @@ def _moved(was: Mapping[Any, float], now: Mapping[Any, float]) -> float:
 
 
 def differences(
-    problem: Problem, book: OrderBook, orders: list[Order], disposals: list[Disposal]
+    problem: Problem,
+    book: OrderBook,
+    orders: list[Order],
+    disposals: list[Disposal],
+    in_doubt: set[str] | None,
 ) -> list[Difference]:
     """What leaves the plan comes first, so that a subscriber never holds a need twice."""
     entries: list[Order | Disposal] = [*orders, *disposals]
@@ -71,10 +100,12 @@ def differences(
             changed := [name for name, value in vars(entry).items() if vars(old)[name] != value]
         ):
             found.append(Difference("change", entry, changed))
-    return [*_closings(problem, book, list(before.values())), *found]
+    return [*_closings(problem, book, list(before.values()), in_doubt), *found]
 
 
-def _closings(problem: Problem, book: OrderBook, gone: list[Order | Disposal]) -> Iterator[Difference]:
+def _closings(
+    problem: Problem, book: OrderBook, gone: list[Order | Disposal], in_doubt: set[str] | None
+) -> Iterator[Difference]:
     on_site = {
         (item.item, lot.lot, lot.order)
         for item, lots in zip(problem.items, problem.lots, strict=True)
@@ -85,13 +116,20 @@ def _closings(problem: Problem, book: OrderBook, gone: list[Order | Disposal]) -
             closing = book.closed[entry.id]
         elif isinstance(entry, Disposal):
             closing = _disposal_closing(problem, book, entry, (entry.item, entry.lot, entry.order) in on_site)
+        elif book.has_gained(entry.item):
+            reason = "Other supply has turned up, and nothing shows that this order was placed."
+            closing = Closing("cancel", "lapsed" if entry.order_on < book.today else "not_needed", reason)
         elif entry.order_on < book.today:
             closing = Closing(
                 "cancel", "lapsed", "Its order day has passed, and nothing shows that it was placed."
             )
         else:
             closing = Closing("cancel", "not_needed", "The plan no longer needs this order.")
-        update = {"reason": closing.reason, "causes": [Cause(code=closing.code, subject=entry.item)]}
+        update = {
+            "reason": closing.reason,
+            "causes": [Cause(code=closing.code, subject=entry.item)],
+            "review": closing.code not in _ANSWERS and (in_doubt is None or entry.item in in_doubt),
+        }
         yield Difference(closing.action, entry.model_copy(update=update))
 
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from shelfplan.messages import InputError
-from shelfplan.messages.actions import Action
+from shelfplan.messages.actions import ActionEntry
 from shelfplan.messages.outputs import Disposal, Inputs, Order
 from shelfplan.planning.problem import Planned
 
@@ -37,7 +37,7 @@ class Answer(NamedTuple):
     """A buyer's newest answer, with what it left out filled in."""
 
     acknowledged_at: datetime
-    status: Literal["placed", "declined", "scrapped", "settled"]
+    status: Literal["placed", "declined", "cancelled", "scrapped", "settled"]
     """A placed order is settled once it is overdue and still no snapshot has shown it."""
     item: str
     quantity: float
@@ -89,6 +89,10 @@ class Memory(BaseModel):
     """The last snapshot's item, order, due day and quantity."""
     lots: list[tuple[str, str, float]] = []
     sightings: list[NewSupply] = []
+    actions: list[ActionEntry] = []
+    """Those that are open, as they were last published."""
+    plan_days: list[date] = []
+    """The `today` of recent plans."""
 
     def version_of(self, order: Order) -> Version:
         terms = order.id, order.item, order.quantity, order.order_on, order.due_on

@@ -6,7 +6,8 @@ from datetime import date, timedelta
 from functools import reduce
 from typing import Literal, NamedTuple
 
-from shelfplan.advice.figures import number
+from shelfplan.advice.cadence import next_plan_on, recent_days
+from shelfplan.advice.figures import Dates, number
 from shelfplan.advice.memory import KEEP_DAYS, MOST_KEPT, Answer, Memory, Version
 from shelfplan.advice.receipt_matching import ReceiptMatching
 from shelfplan.messages import Acknowledgement, Inventory, Plant
@@ -20,6 +21,9 @@ from shelfplan.planning.warnings import Warnings
 
 # After this many days, a lot that snapshots still show was evidently not scrapped.
 _SCRAP_GRACE_DAYS = 7
+# An ERP may take a day to show a new order.
+_UNSEEN_AFTER_DAYS = 2
+_MISSING_FOR_DAYS = 7
 
 
 class Closing(NamedTuple):
@@ -30,18 +34,35 @@ class Closing(NamedTuple):
     reason: str
 
 
+class Unseen(NamedTuple):
+    """An accepted order that snapshots do not show."""
+
+    code: Literal["unseen", "missing"]
+    answer: Answer
+    reason: str
+
+
 class OrderBook:
     def __init__(
-        self, memory: Memory, plant: Plant, inventory: Inventory, acknowledgements: Iterable[Acknowledgement]
+        self,
+        memory: Memory,
+        plant: Plant,
+        inventory: Inventory,
+        acknowledgements: Iterable[Acknowledgement],
+        trusts_snapshot: bool = True,
     ) -> None:
         self.memory, self.warnings = memory, Warnings()
         self.today = today_at(plant, inventory.as_of)
+        self._plan_days = recent_days(memory.plan_days or [*filter(None, [memory.today])], self.today)
+        self.next_plan_on = next_plan_on(plant, self._plan_days)
         self.answers = dict(memory.answers)
+        self.unseen: dict[str, Unseen] = {}
         self.has_news = False
         """True if an answer was heard that the previous plan did not know."""
         self.closed: dict[str, Closing] = {}
         self.previously_on_order = {(item, order) for item, order, _, _ in memory.receipts}
-        self._inventory = inventory
+        self.inventory, self._trusts_snapshot = inventory, trusts_snapshot
+        """The snapshot, less the orders that have been cancelled."""
         self._with_sources = {material.item: material for material in plant.materials if material.sources}
         first_period = Calendar.starting(self.today, plant.period, 1)
         self._period_start = first_period.last_day - timedelta(first_period.whole_days[0] - 1)
@@ -50,14 +71,17 @@ class OrderBook:
         self._versions: dict[str, list[Version]] = defaultdict(list)
         for version in (*memory.past, *map(memory.version_of, memory.orders)):
             self._versions[version.id].append(version)
-        self._shown = set(memory.shown)
-        self._matching = ReceiptMatching(memory, plant, inventory, self.today, self._versions.keys())
+        self._shown, self._struck_off = set(memory.shown), set[str]()
+        self._matching = ReceiptMatching(
+            memory, plant, inventory if trusts_snapshot else None, self.today, self._versions.keys()
+        )
         for receipt in inventory.receipts:
             if receipt.recommendation and receipt.recommendation in self._versions:
                 self._show(
                     receipt.recommendation, "on_order", f"The snapshot shows it as order {receipt.order}."
                 )
         self._heard = sorted(acknowledgements, key=lambda heard: heard.acknowledged_at)
+        self.warnings.add_unread_fields("an acknowledgement", self._heard)
         for acknowledgement in {heard.recommendation: heard for heard in self._heard}.values():
             self._warn_of_unread_fields(acknowledgement)
             self._hear(acknowledgement)
@@ -86,12 +110,15 @@ class OrderBook:
 
     def _hear(self, heard: Acknowledgement) -> None:
         id, known = heard.recommendation, self.answers.get(heard.recommendation)
-        if id in self._shown or (known and heard.acknowledged_at < known.acknowledged_at):
+        if known and heard.acknowledged_at < known.acknowledged_at:
+            return
+        # Once a snapshot has shown the order, only a cancellation, or the undoing of one, is news.
+        if id in self._shown and "cancelled" not in (heard.status, known and known.status):
             return
         if id in self._versions:
-            answer = self._order_answer(heard)
+            answer = self._order_answer(heard, known)
         elif disposal := self._disposals.get(id):
-            if heard.status == "declined" or not disposal.lot or disposal.dispose_on > self.today:
+            if heard.status != "accepted" or not disposal.lot or disposal.dispose_on > self.today:
                 return
             answer = Answer(
                 heard.acknowledged_at,
@@ -103,7 +130,7 @@ class OrderBook:
                 self.today,
             )
         elif known and known.status == "scrapped":
-            if heard.status == "declined":
+            if heard.status != "accepted":
                 self.answers[id] = known._replace(acknowledged_at=heard.acknowledged_at, status="settled")
             return
         else:
@@ -128,13 +155,18 @@ class OrderBook:
                 f"Its {number(answer.quantity)} of {answer.item} counts as on order.",
             )
 
-    def _order_answer(self, heard: Acknowledgement) -> Answer:
+    def _order_answer(self, heard: Acknowledgement, known: Answer | None) -> Answer:
         versions, moment = self._versions[heard.recommendation], heard.acknowledged_at.timestamp()
         # The buyer answered the newest terms that could have been published by then.
         seen = next((version for version in reversed(versions) if version.since <= moment), versions[-1])
         if heard.status == "declined":
             days = tuple(sorted({seen.due_on, versions[-1].due_on}))
             return Answer(heard.acknowledged_at, "declined", seen.item, 0, days, None, self.today, *seen[-2:])
+        if heard.status == "cancelled":
+            placed = known if known and known.status != "declined" else None
+            days = placed.days if placed else (heard.due_on or seen.due_on,)
+            reference = heard.order or (placed.reference if placed else None)
+            return Answer(heard.acknowledged_at, "cancelled", seen.item, 0, days, reference, self.today)
         quantity, due_on = heard.quantity or seen.quantity, heard.due_on or seen.due_on
         return Answer(
             heard.acknowledged_at,
@@ -148,7 +180,11 @@ class OrderBook:
         )
 
     def _recognise(self) -> None:
-        placed = self._placed(self.answers, self._shown)
+        placed = {
+            id: answer
+            for id, answer in self.answers.items()
+            if answer.status in ("placed", "settled") and id not in self._shown
+        }
         sought = [
             last._replace(quantity=placed[id].quantity, due_on=placed[id].days[0]) if id in placed else last
             for id, (*_, last) in self._versions.items()
@@ -159,6 +195,8 @@ class OrderBook:
                 self._show(id, "received", "The snapshot shows a delivery that matches it.")
             else:
                 self._show(id, "on_order", f"The snapshot shows order {order}, which matches it.")
+                if id in placed:
+                    self.answers[id] = placed[id]._replace(reference=order)
 
     def _apply(self, id: str, answer: Answer) -> None:
         if answer.status == "declined":
@@ -167,19 +205,56 @@ class OrderBook:
             self.closed[id] = Closing("done", "accepted", "It was reported as scrapped.")
             if (self.today - answer.heard_on).days > _SCRAP_GRACE_DAYS:
                 self.answers[id] = answer._replace(status="settled")
-        elif answer.status == "placed" and id not in self._shown:
-            (due_on,) = answer.days
-            self.closed[id] = Closing(
-                "done", "accepted", f"It was accepted: {number(answer.quantity)} is on order for {due_on}."
-            )
-            could_show_it = self._inventory.as_of > answer.acknowledged_at or self.today > answer.heard_on
-            if self.today > due_on and could_show_it:
+        elif answer.status == "cancelled":
+            self.closed[id] = Closing("cancel", "cancelled", "It was reported as no longer coming.")
+            self._strike_off(id, answer)
+        elif id in self._versions and id not in self._shown:
+            self._follow(id, answer)
+
+    def _follow(self, id: str, answer: Answer) -> None:
+        """An accepted order counts until a snapshot from after its due day still does not show it."""
+        (due_on,), waited = answer.days, (self.today - answer.heard_on).days
+        quantity, due = number(answer.quantity), Dates(self.today).of(due_on)
+        self.closed[id] = Closing("done", "accepted", f"It was accepted: {quantity} is on order for {due}.")
+        told = (
+            f"{id} was accepted, with {quantity} of {answer.item} due on {due}, but no snapshot has shown it."
+        )
+        could_show_it = self._trusts_snapshot and (
+            self.inventory.as_of > answer.acknowledged_at or waited > 0
+        )
+        if answer.status == "settled" or (self.today > due_on and could_show_it):
+            told += " It is no longer counted on."
+            if answer.status == "placed":
                 self.answers[id] = answer._replace(status="settled")
-                self.warnings.add(
-                    "accepted_order_missing",
-                    f"{id} was accepted, with {number(answer.quantity)} of {answer.item} due on {due_on}, "
-                    "but no snapshot has shown it. It is no longer counted on.",
-                )
+                self.warnings.add("accepted_order_missing", told)
+            if answer.status == "placed" or (self.today - due_on).days <= _MISSING_FOR_DAYS:
+                self.unseen[id] = Unseen("missing", answer, told)
+        elif waited >= (1 if due_on <= self.next_plan_on else _UNSEEN_AFTER_DAYS):
+            told += " Check that it was placed, and if not, answer `cancelled`."
+            self.unseen[id] = Unseen("unseen", answer, told)
+            self.warnings.add("accepted_order_unseen", told)
+
+    def _strike_off(self, id: str, answer: Answer) -> None:
+        """Takes a cancelled order out of the snapshot. Other lines under its number stay."""
+        receipts, is_newer = self.inventory.receipts, self.inventory.as_of > answer.acknowledged_at
+        numbered = [
+            receipt
+            for receipt in receipts
+            if (receipt.item, receipt.order, receipt.recommendation) == (answer.item, answer.reference, None)
+            and (receipt.due_on == answer.days[0] or (id in self._shown and not is_newer))
+        ]
+        named = [receipt for receipt in receipts if receipt.recommendation == id]
+        gone = named or sorted(numbered, key=lambda receipt: abs(receipt.due_on - answer.days[0]))[:1]
+        if not gone:
+            return
+        self._struck_off.add(id)
+        kept = [receipt for receipt in receipts if not any(receipt is each for each in gone)]
+        self.inventory = self.inventory.model_copy(update={"receipts": kept})
+        if is_newer:
+            self.warnings.add(
+                "cancelled_order_shown",
+                f"{id} was cancelled, but the snapshot still has it as order {gone[0].order}. It is not counted on.",
+            )
 
     def _placed(self, answers: dict[str, Answer], shown: Iterable[str]) -> dict[str, Answer]:
         shown = set(shown)
@@ -258,8 +333,11 @@ class OrderBook:
         return released
 
     def known_ids(self) -> set[str]:
-        named = {receipt.recommendation for receipt in self._inventory.receipts if receipt.recommendation}
+        named = {receipt.recommendation for receipt in self.inventory.receipts if receipt.recommendation}
         return {*named, *self._versions, *self._disposals, *self.answers}
+
+    def has_gained(self, item: str) -> bool:
+        return bool(self._matching.gained.get(item))
 
     def was_carried_out(self, id: str) -> bool:
         return id in self._shown or (id in self.answers and self.answers[id].status == "placed")
@@ -267,6 +345,8 @@ class OrderBook:
     def _is_live(self, id: str, answer: Answer) -> bool:
         if answer.status == "declined":
             return id not in self._shown and max(answer.days) >= self._period_start
+        if answer.status == "cancelled":
+            return id in self._struck_off
         return answer.status != "settled" and id not in self._shown
 
     def spent(self) -> tuple[str, ...]:
@@ -298,4 +378,10 @@ class OrderBook:
             )
             past = [past[n] for n in sorted(likeliest[: max(MOST_KEPT, len(live))])]
         shown = sorted(self._shown & {*answers, *(version.id for version in past)})
-        return {"answers": answers, "past": past, "shown": shown, **self._matching.remembered()}
+        return {
+            "answers": answers,
+            "past": past,
+            "shown": shown,
+            "plan_days": self._plan_days,
+            **self._matching.remembered(),
+        }

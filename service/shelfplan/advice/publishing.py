@@ -6,7 +6,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from shelfplan.advice import feed, listing
+from shelfplan.advice.actions import ActionWriter
 from shelfplan.advice.disposals import DisposalWriter, find_waste
+from shelfplan.advice.doubts import Doubt, items_to_review
 from shelfplan.advice.headroom import Headroom
 from shelfplan.advice.identity import Identities, fingerprint
 from shelfplan.advice.memory import Memory
@@ -15,16 +17,8 @@ from shelfplan.advice.order_book import OrderBook
 from shelfplan.advice.orders import OrderWriter
 from shelfplan.advice.pegging import peg
 from shelfplan.advice.shortages import Shortfalls
-from shelfplan.messages.outputs import (
-    Disposal,
-    InputKind,
-    Inputs,
-    Order,
-    Plan,
-    PlanWarning,
-    Recommendation,
-    Solve,
-)
+from shelfplan.messages.actions import ActionEntry
+from shelfplan.messages.outputs import InputKind, Inputs, Plan, PlanWarning, Recommendation, Solve
 from shelfplan.planning.problem import Planned, Problem
 from shelfplan.planning.replay import Replay
 
@@ -41,11 +35,17 @@ class Heading(NamedTuple):
     solve: Solve
     warnings: list[PlanWarning]
     shortage_proven: bool
+    doubts: Sequence[Doubt]
 
 
-def publish(
-    problem: Problem, replay: Replay, book: OrderBook, heading: Heading
-) -> tuple[Plan, list[Recommendation], Memory]:
+class Published(NamedTuple):
+    plan: Plan
+    recommendations: list[Recommendation]
+    actions: list[ActionEntry]
+    memory: Memory
+
+
+def publish(problem: Problem, replay: Replay, book: OrderBook, heading: Heading) -> Published:
     before, generation = book.memory, book.memory.generation + 1
     identities, pegs = Identities(problem, book, generation), peg(problem, replay)
     ids = identities.of_orders(pegs)
@@ -56,15 +56,19 @@ def publish(
         for limit in headroom.limits(int(steps.item[step]), int(steps.last_day[step]))
         if limit.code == "lead_time"
     }
-    orders = feed.steadied(
-        _marked(OrderWriter(problem, replay, pegs, late_items).orders(ids), heading), before.orders
+    in_doubt = items_to_review(problem, heading.doubts)
+    fresh = feed.with_supplier_changes(
+        OrderWriter(problem, replay, pegs, late_items).orders(ids), before.orders
     )
+    orders = feed.steadied(feed.marked(fresh, in_doubt), before.orders)
     waste, writer = find_waste(problem, replay, ids), DisposalWriter(problem, replay)
     disposals = [
         writer.disposal(id, each, waste[each]) for each, id in identities.of_disposals(waste).items()
     ]
-    disposals.sort(key=lambda d: (d.dispose_on, d.item, d.lot or "", d.order or ""))
-    differences = feed.differences(problem, book, orders, disposals)
+    disposals = sorted(
+        feed.marked(disposals, in_doubt), key=lambda d: (d.dispose_on, d.item, d.lot or "", d.order or "")
+    )
+    differences = feed.differences(problem, book, orders, disposals, in_doubt)
     shortfalls = Shortfalls(problem, replay, headroom, heading.shortage_proven)
     cost, site = listing.cost(replay), problem.plant.site
     mark = fingerprint(site, generation, heading.inputs.model_dump_json(), cost.total)
@@ -90,13 +94,21 @@ def publish(
         cost=cost,
         solve=heading.solve,
         warnings=[
+            *(PlanWarning(code=doubt.code, message=doubt.message) for doubt in heading.doubts),
             *problem.warnings,
             *book.warnings.listed(),
             *listing.buffer_warnings(problem, replay),
             *heading.warnings,
         ],
     )
-    return plan, feed.recommendations(plan, differences), _memory(problem, plan, book, ids)
+    recommendations, reasons = (
+        feed.recommendations(plan, differences),
+        {order.id: order.reason for order in fresh},
+    )
+    actions, still_open = ActionWriter(problem, replay, book, plan).write(
+        reasons, recommendations, heading.doubts, in_doubt
+    )
+    return Published(plan, recommendations, actions, _memory(problem, plan, book, ids, still_open))
 
 
 def _trigger(book: OrderBook, inputs: Inputs) -> list[InputKind]:
@@ -105,7 +117,9 @@ def _trigger(book: OrderBook, inputs: Inputs) -> list[InputKind]:
     return [*changed, "acknowledgement"] if book.has_news else changed
 
 
-def _memory(problem: Problem, plan: Plan, book: OrderBook, ids: listing.OrderIds) -> Memory:
+def _memory(
+    problem: Problem, plan: Plan, book: OrderBook, ids: listing.OrderIds, actions: list[ActionEntry]
+) -> Memory:
     before, generation = book.memory, book.memory.generation + 1
     # The clock is not read. A plan is published after its newest input was written, and that is enough.
     since = max(
@@ -133,6 +147,7 @@ def _memory(problem: Problem, plan: Plan, book: OrderBook, ids: listing.OrderIds
             "orders": plan.orders,
             "origins": origins,
             "sources": {id: n for option, id in ids.items() if (n := int(problem.options.source[option]))},
+            "actions": actions,
             "disposals": plan.disposals,
             "runs": [Planned(run.item, run.date, run.quantity) for run in plan.production],
             **book.remembered(superseded),

@@ -16,12 +16,24 @@ _ALIKE = 0.1
 
 class ReceiptMatching:
     def __init__(
-        self, memory: Memory, plant: Plant, inventory: Inventory, today: date, our_ids: Collection[str]
+        self, memory: Memory, plant: Plant, inventory: Inventory | None, today: date, our_ids: Collection[str]
     ) -> None:
+        """With no snapshot to trust, the last one stays the one to compare with."""
         self._today, self._reach, self._generation = today, REACH[plant.period], memory.generation + 1
-        materials = {material.item for material in plant.materials}
         self._receipts: dict[tuple[str, str, date], float] = defaultdict(float)
         self._lots: dict[tuple[str, str], float] = defaultdict(float)
+        self.gained: dict[str, list[tuple[date, float]]] = defaultdict(list)
+        """For each item, the supply that the previous snapshot did not have."""
+        self._by_item: dict[str, list[NewSupply]] = defaultdict(list)
+        for supply in memory.sightings:
+            self._by_item[supply.item].append(supply)
+        if inventory is None:
+            self._receipts.update(
+                {(item, order, day): quantity for item, order, day, quantity in memory.receipts}
+            )
+            self._lots.update({(item, lot): quantity for item, lot, quantity in memory.lots})
+            return
+        materials = {material.item for material in plant.materials}
         named, old_stock = set(), set()
         for receipt in inventory.receipts:
             if receipt.item in materials:
@@ -34,11 +46,6 @@ class ReceiptMatching:
                 self._lots[key] += row.quantity
                 if row.received_on and memory.today and row.received_on < memory.today:
                     old_stock.add(key)
-        self.gained: dict[str, list[tuple[date, float]]] = defaultdict(list)
-        """For each item, the supply that the previous snapshot did not have."""
-        self._by_item: dict[str, list[NewSupply]] = defaultdict(list)
-        for supply in memory.sightings:
-            self._by_item[supply.item].append(supply)
         if memory.generation:
             self._note_lots(memory, old_stock, received=self._note_receipts(memory, named))
 
@@ -124,10 +131,9 @@ class ReceiptMatching:
         if supply.order:
             # A receipt that comes too late does not meet the need, so it is no proof on its own.
             return share >= _LEAST_SHARE and -self._reach <= late <= self._reach * placed
-        if late < 0:
-            return abs(share - 1) <= _ALIKE and late >= -self._reach and order.order_on <= supply.day
+        # Stock may turn up for many reasons, so it only ever stands for an order that is known to be placed.
         # Part of a delivery may have been used before the next snapshot was taken.
-        return share >= _LEAST_SHARE or ((late > 0 or placed) and share > DUST)
+        return placed and late >= 0 and share > DUST
 
     def remembered(self) -> dict[str, object]:
         """The fields of `Memory` that the next comparison needs."""

@@ -131,7 +131,8 @@ class Acknowledgement(InputPart):
     recommendation: Name
     """The recommendation's `id`."""
     acknowledged_at: Moment
-    status: Literal["accepted", "declined"]
+    status: Literal["accepted", "declined", "cancelled"]
+    """`declined`: do not order it then. `cancelled`: it was accepted, but is no longer coming."""
     quantity: Positive | None = None
     """What was ordered, if not the recommended quantity."""
     due_on: Day | None = None

@@ -1,0 +1,86 @@
+"""What is in doubt about a plan's inputs, and which items rest on it."""
+
+from collections.abc import Iterable, Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from shelfplan.advice.figures import Dates
+from shelfplan.messages import Forecast, Inventory
+from shelfplan.messages.outputs import InputKind
+from shelfplan.planning.forecasts import days_of, period_of
+from shelfplan.planning.problem import Problem, Role
+
+# In days, by the plant's period. A forecast ages more slowly than a count of stock.
+_OLDEST_SNAPSHOT = {"day": 7, "week": 10, "month": 35}
+_OLDEST_FORECAST = {"day": 14, "week": 35, "month": 95}
+
+
+class Doubt(NamedTuple):
+    """Something about an input that a person should check."""
+
+    kind: InputKind
+    message: str
+    items: frozenset[str] | None = None
+    """The items concerned; None for the whole site."""
+    code: Literal["suspect_input", "stale_inputs", "forecast_ends_early"] = "suspect_input"
+
+
+def doubts_about(problem: Problem, forecast: Forecast, inventory: Inventory) -> Iterator[Doubt]:
+    """Those that need no earlier input, and no clock."""
+    period, apart = problem.plant.period, (forecast.issued_at - inventory.as_of).total_seconds() / 86400
+    if apart > _OLDEST_SNAPSHOT[period]:
+        message = (
+            f"The snapshot is {apart:.0f} days older than the forecast, so this plan starts on "
+            f"{problem.calendar.today}. Send a new snapshot."
+        )
+        yield Doubt("inventory", message, None, "stale_inputs")
+    elif -apart > _OLDEST_FORECAST[period]:
+        message = f"The forecast is {-apart:.0f} days older than the snapshot. Send a new forecast."
+        yield Doubt("forecast", message, frozenset(), "stale_inputs")
+    if message := _early_end(problem, forecast):
+        yield Doubt("forecast", message, frozenset(), "forecast_ends_early")
+
+
+def _early_end(problem: Problem, forecast: Forecast) -> str:
+    calendar, dates = problem.calendar, Dates(problem.calendar.today)
+    spans = {(line.date, period_of(line, forecast)) for line in forecast.lines if line.item in problem.index}
+    end = max((days_of(*span)[-1] - calendar.today.toordinal() for span in spans), default=-1)
+    if problem.whole_periods and 0 <= end < calendar.days:
+        end = int(calendar.last_days[calendar.period_of[end]])
+    reach, item = _furthest_need(problem)
+    if not calendar.is_open(np.arange(max(end, -1) + 1, reach + 1), problem.plant.closed_on).any():
+        return ""
+    ends = f"ends on {dates[end]}" if spans else "has no line for any item of the plant"
+    return (
+        f"The forecast {ends}, but what is ordered of {item} today has to cover demand until "
+        f"{dates[reach]}. Orders may be too small or missing."
+    )
+
+
+def _furthest_need(problem: Problem) -> tuple[int, str]:
+    """The day of the latest demand whose material must be ordered today, and that material."""
+    calendar, waits = problem.calendar, [0] * len(problem.items)
+    for item, sources in enumerate(problem.sources):
+        waits[item] = max((waits[parent] for parent, _ in problem.parents[item]), default=0)
+        if problem.role[item] <= Role.PRODUCT:
+            waits[item] += min(
+                calendar.length_of(terms.lead_time) + calendar.length_of(terms.release_time)
+                for terms in sources
+            )
+    furthest = max(reversed(range(len(waits))), key=waits.__getitem__)
+    return min(waits[furthest], calendar.days - 1), problem.items[furthest].item
+
+
+def items_to_review(problem: Problem, doubts: Iterable[Doubt]) -> set[str] | None:
+    """The items in doubt, and all that may go into them or stand in for them. None stands for all."""
+    names: set[str] = set()
+    for doubt in doubts:
+        if doubt.items is None:
+            return None
+        names |= doubt.items
+    for item, sources in zip(problem.items, problem.sources, strict=True) if names else ():
+        if item.item in names:
+            names.update(terms.item for terms in sources)
+            names.update(part for bill in getattr(item, "bills", ()) for part in bill)
+    return names
