@@ -57,7 +57,8 @@ class ActionWriter:
     ) -> tuple[list[ActionEntry], list[ActionEntry]]:
         """The entries for the stream, and the actions that are then open. `reasons` are today's, by order."""
         wanted: list[ActionEntry] = [*self._inputs(doubts), *self._orders(reasons), *self._scraps()]
-        for action in (*self._shortages(), *self._open_orders()):
+        of_items: list[ShortageAction | OpenOrderAction] = [*self._shortages(), *self._open_orders()]
+        for action in of_items:
             wanted.append(action.model_copy(update={"review": in_doubt is None or action.item in in_doubt}))
         before, entries, still_open = dict(self._open), [], []
         for subject, new in {_subject(action): action for action in wanted}.items():
@@ -141,8 +142,9 @@ class ActionWriter:
                     code="overdue",
                     name=item.name,
                     needed_on=needed_on,
-                    reason=f"{amount(receipt.quantity, item)} of {item.item} on order {receipt.order} was due on "
-                    f"{self._dates.of(receipt.due_on)}, and is needed from {self._dates.of(needed_on)}. Chase it.",
+                    reason=f"{amount(receipt.quantity, item)} of {item.item} on order {receipt.order} "
+                    f"was due on {self._dates.of(receipt.due_on)}, and is needed from "
+                    f"{self._dates.of(needed_on)}. Chase it.",
                 )
         for id, (code, answer, reason) in self._book.unseen.items():
             yield OpenOrderAction(

@@ -49,14 +49,12 @@ class LimitWording:
         bought = f"{name} from {subject}" if subject and len(self._problem.sources[limit.item]) > 1 else name
         match code:
             case "lead_time":
-                text = f"{bought} takes {duration(terms.lead_time)} to " + (
-                    "make" if self._problem.made[limit.item] else "come"
-                )
-                if terms.release_time:
-                    text += f" and {duration(terms.release_time)} to release"
-                    if not days_in(terms.lead_time, today):
-                        return Finding("release_time", name, days_in(terms.release_time, today), text)
-                return Finding(code, name, days_in(terms.lead_time, today), text)
+                lead, release = days_in(terms.lead_time, today), days_in(terms.release_time, today)
+                verb = "make" if self._problem.made[limit.item] else "come"
+                waits = [f"{duration(terms.lead_time)} to {verb}"] * bool(lead or not release)
+                waits += [f"{duration(terms.release_time)} to release"] * bool(release)
+                code = "release_time" if release and not lead else code
+                return Finding(code, name, lead or release, f"{bought} takes {listed(waits)}")
             case "capacity" | "max_order":
                 most, verb = getattr(terms, code), "made" if code == "capacity" else "ordered"
                 text = f"at most {amount(most, terms)} of {bought} can be {verb} a {plant.period}"
@@ -76,7 +74,9 @@ class LimitWording:
                     code, subject, None, f"{subject} is closed when {name} would be ordered or come"
                 )
             case "closed":
-                return Finding(code, subject or plant.site, None, f"{subject or 'the plant'} is closed")
+                verb = "be made" if self._problem.made[limit.item] else "come"
+                text = f"no {name} can {verb} while {subject or 'the plant'} is closed"
+                return Finding(code, subject or plant.site, None, text)
             case "not_valid":
                 return Finding(code, name, None, f"the terms for {bought} do not hold on the day to order")
             case "declined":

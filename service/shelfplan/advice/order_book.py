@@ -253,7 +253,8 @@ class OrderBook:
         if is_newer:
             self.warnings.add(
                 "cancelled_order_shown",
-                f"{id} was cancelled, but the snapshot still has it as order {gone[0].order}. It is not counted on.",
+                f"{id} was cancelled, but the snapshot still has it as order {gone[0].order}. "
+                "It is not counted on.",
             )
 
     def _placed(self, answers: dict[str, Answer], shown: Iterable[str]) -> dict[str, Answer]:

@@ -13,8 +13,13 @@ from shelfplan.messages.outputs import Cause, Order
 from shelfplan.messages.plant import Material, Product
 from shelfplan.planning.problem import Problem, Role
 from shelfplan.planning.replay import Replay
+from shelfplan.planning.tolerances import SLIVER
 
 _MOST_CLAUSES = 3
+_TOLD_FIRST = frozenset(
+    {"lead_time", "freeze_broken", "price_break", "min_order_value", "source", "substitute"}
+)
+_TOLD_LAST = frozenset({"shelf_life", "min_remaining_life", "carried_over", "order_cost", "storage"})
 
 
 class OrderWriter:
@@ -45,6 +50,7 @@ class OrderWriter:
         names, days, quantity = self._names, self._days, tidy(peg.history.lot.quantity)
         price, supplier = float(self._replay.prices[option]), self._suppliers.get(terms.supplier or "")
         findings = [*shaper.findings(option, peg.history), *self._in_use(terms, peg)]
+        findings.sort(key=lambda found: (found.code in _TOLD_LAST) - (found.code in _TOLD_FIRST))
         placed, why = int(problem.options.placed[option]), sentence(findings, _MOST_CLAUSES)
         when = f"on {self._dates[placed]}" if placed else "today"
         return Order.model_validate(
@@ -99,9 +105,11 @@ class OrderWriter:
         """A reason may stand for days, so figures of stock carry their date."""
         item, lot = self._problem.items[i], peg.history.lot
         needed = f"it is needed on {self._dates[peg.uses[0].first_day]}" if peg.uses else None
+        step, taken = peg.history.picks[0] if peg.uses else (lot.first, 0)
         if not is_first:
+            if peg.uses and self._replay.stock[step] <= lot.quantity * (1 + SLIVER) - taken:
+                return f"earlier supply is gone by {self._dates[peg.uses[0].first_day]}"
             return needed or f"it comes on {self._dates[lot.arrives]}"
-        step = peg.history.picks[0][0] if peg.uses else lot.first
         given = [
             h for h in self._replay.lots[i] if h.lot.option is None and h.lot.first <= min(step, h.lot.last)
         ]
@@ -130,15 +138,15 @@ class OrderWriter:
     def _purpose(self, i: int, peg: Peg) -> str:
         if not peg.uses:
             return "Nothing within the horizon draws on it"
-        takers = {
-            ("its own demand" if name == self._names[i] else f"demand for {name}")
-            if use.option is None
-            else f"work orders for {name}"
-            if self._problem.role[use.item] == Role.WORK_ORDERS
-            else name
-            for use in {(use.item, use.option is None): use for use in peg.uses}.values()
-            for name in (self._names[use.item],)
-        }
+        takers = set()
+        for item, is_demand in {(use.item, use.option is None) for use in peg.uses}:
+            name = self._names[item]
+            if is_demand:
+                takers.add("its own demand" if name == self._names[i] else f"demand for {name}")
+            else:
+                takers.add(
+                    f"work orders for {name}" if self._problem.role[item] == Role.WORK_ORDERS else name
+                )
         first, last = peg.uses[0].first_day, max(use.last_day for use in peg.uses)
         when = f"for {last - first + 1} days" if last > first else "on that day"
         return f"It covers {listed(sorted(takers))} {when}"

@@ -51,23 +51,21 @@ class Purchasing:
         if not reached:
             return
         price, size = price_of(terms, quantity), max(reached)
-        is_raised = smallest < size * (1 - SLIVER)
-        dearer = price_of(terms, smallest if is_raised else size * (1 - SLIVER))
-        if dearer <= price:
-            return
         wasted = history.left * (history.lot.leftover is Leftover.DISPOSED)
-        waste = tidy(min(wasted, quantity - smallest), quantity) if is_raised else 0
+        waste, dearer = tidy(min(wasted, quantity - smallest), quantity), price_of(terms, smallest)
         saving = (quantity - waste) * dearer - quantity * price - waste * terms.disposal_cost
-        text = (
-            f"{amount(tidy(quantity), terms)}, not {number(tidy(smallest))}:"
-            if is_raised
-            else f"from {amount(size, terms)}"
-        )
-        text += f" the price falls from {money(dearer, None)} to {self._money(price)}"
-        if saving > 0:
-            text += f", which saves {self._money(saving)}"
-            text += f" after {amount(waste, terms)} of waste" * bool(waste)
-        yield Finding("price_break", terms.item, size, text)
+        if smallest < size * (1 - SLIVER) and saving > 0:
+            text = (
+                f"{amount(tidy(quantity), terms)}, not {number(tidy(smallest))}: the price falls from "
+                f"{money(dearer, None)} to {self._money(price)}, which saves {self._money(saving)}"
+            ) + f" after {amount(waste, terms)} of waste" * bool(waste)
+            yield Finding("price_break", terms.item, size, text)
+        elif price < terms.unit_cost:
+            text = (
+                f"from {amount(size, terms)} the price is {self._money(price)}, "
+                f"not {money(terms.unit_cost, None)}"
+            )
+            yield Finding("discount", terms.item, size, text)
 
     def _missed_break(self, terms: Material, history: LotHistory) -> Iterator[Finding]:
         """Only where all that is added would expire, since then the sum is certain."""

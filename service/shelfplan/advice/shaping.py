@@ -44,7 +44,6 @@ class Shaper:
                 self._following[option] = following
 
     def findings(self, option: int, history: LotHistory) -> list[Finding]:
-        """Those that decide most come first."""
         lot, following = history.lot, self._following.get(option)
         # An order has to last until the next one comes; what it gives after that is carried over.
         end = max(lot.first, min(lot.last, following.lot.first - 1) if following else lot.last)
