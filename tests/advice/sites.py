@@ -56,6 +56,7 @@ class Site:
         self.as_of = self.now
         self.answers, self.held, self.closed = {}, {}, set()
         self.result, self.sequence = None, 0
+        self.doubts, self.to_do, self.complete_forecast = (), {}, True
 
     def tick(self):
         self.now += timedelta(minutes=1)
@@ -79,6 +80,10 @@ class Site:
             {"item": item, "date": jan(day), "quantity": quantity}
             for (item, day), quantity in zip(keys, self.demand.values(), strict=True)
         ]
+        # A last line of nothing says that the forecast has not merely run out.
+        lines += [
+            {"item": self.plant["materials"][0]["item"], "date": jan(300), "quantity": 0}
+        ] * self.complete_forecast
         return self.plan_from(
             Forecast(site="tiny", issued_at=self.tick(), lines=lines),
             Inventory(site="tiny", as_of=self.as_of, lots=self.lots, receipts=self.receipts),
@@ -89,11 +94,15 @@ class Site:
         self.sequence += 1
         memory, answers = self.result and self.result.memory, tuple(self.answers.values())
         self.result = make_plan(
-            PlanRequest(Plant(**self.plant), forecast, inventory, answers, memory, self.sequence), options
+            PlanRequest(
+                Plant(**self.plant), forecast, inventory, answers, memory, self.sequence, (), self.doubts
+            ),
+            options,
         )
         for id in self.result.spent_acknowledgements:
             del self.answers[id]
         self._fold()
+        self._fold_actions()
         return self.result.plan
 
     def _fold(self):
@@ -111,6 +120,14 @@ class Site:
                 self.closed.add(entry.id)
         assert self.held == {entry.id: entry.model_dump() for entry in (*plan.orders, *plan.disposals)}
         assert len(self.held) == len(plan.orders) + len(plan.disposals)
+
+    def _fold_actions(self):
+        for entry in self.result.actions:
+            assert (entry.id in self.to_do) == (entry.action != "new")
+            self.to_do[entry.id] = entry
+            if entry.action == "closed":
+                del self.to_do[entry.id]
+        assert self.to_do == {entry.id: entry for entry in self.result.open_actions}
 
     @property
     def feed(self):

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from shelfplan.advice import ledger
+from shelfplan.advice import order_book
 from shelfplan.messages import InputError
 from tests.advice.sites import Site, codes, jan, lot, material, product, receipt, terms
 
@@ -80,9 +80,9 @@ def test_the_rest_of_a_short_order_gets_a_new_id(remembers):
     [
         (5, [], [receipt("PO-1", 100, 8)], "done"),
         (5, [], [receipt("PO-1", 120, 7)], "done"),
-        (8, [lot("L", 100)], [], "done"),
-        (8, [lot(None, 100)], [], "done"),
-        (9, [lot("L", 15)], [], "done"),
+        # Stock turns up for many reasons, and nobody has said that this order was placed.
+        (8, [lot("L", 100)], [], "cancel"),
+        (9, [lot("L", 15)], [], "cancel"),
         (5, [], [receipt("PO-1", 10, 8)], "change"),
         (5, [lot("found", 100)], [], "cancel"),
         (5, [], [receipt("PO-1", 100, 12)], None),
@@ -274,7 +274,7 @@ def test_a_lot_reported_as_scrapped_is_left_out_for_a_week():
 
 
 def test_an_accepted_order_outlasts_a_full_memory(monkeypatch):
-    monkeypatch.setattr(ledger, "MOST_KEPT", 3)
+    monkeypatch.setattr(order_book, "MOST_KEPT", 3)
     site, order = planned({8: 100, 12: 1})
     site.answer(order)
     for quantity in range(2, 9):
@@ -293,7 +293,7 @@ def test_memory_forgets_what_is_long_past():
     site.plan()
     memory = json.loads(site.result.memory)
     assert memory["format"] == 1
-    assert not any(memory[part] for part in ("orders", "past", "shown", "answers", "sightings"))
+    assert not any(memory[part] for part in ("orders", "past", "shown", "answers", "sightings", "actions"))
 
 
 def test_memory_of_another_format_is_refused_rather_than_ordering_everything_again():

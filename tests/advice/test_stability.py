@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from benchmarks.calm import roll
+
 from shelfplan.messages import Forecast, Inventory, Plant, SolveOptions
 from tests.advice.sites import jan
 
