@@ -100,12 +100,12 @@ def test_an_accepted_order_that_snapshots_keep_not_showing_is_raised_before_it_i
     (order,) = site.plan().orders
     site.answer(order)
     site.plan()
-    seen = {}
+    seen = []
     for day in range(6, 12):
         site.snapshot(day)
         site.plan()
-        seen |= {day: (entry.action, entry.code, entry.recommendation) for entry in site.result.actions}
-    assert seen == {7: ("new", "unseen", order.id), 11: ("change", "missing", order.id)}
+        seen += [(day, entry.action, entry.code, entry.recommendation) for entry in site.result.actions]
+    assert seen == [(7, "new", "unseen", order.id), (11, "change", "missing", order.id)]
     site.snapshot(day=12, lots=[lot("late", 100)])
     site.plan()
     assert told(site) == [("open_order", "closed")]

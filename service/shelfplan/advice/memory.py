@@ -80,6 +80,7 @@ class Memory(BaseModel):
     """For those of `orders` that are not from their material's first source, its place."""
     disposals: list[Disposal] = []
     runs: list[Planned] = []
+    projected: dict[str, list[float]] = {}
     past: list[Version] = []
     """Terms that have since changed, and those of orders that are closed; the oldest first."""
     shown: list[str] = []

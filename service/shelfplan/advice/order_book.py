@@ -63,6 +63,7 @@ class OrderBook:
         self.previously_on_order = {(item, order) for item, order, _, _ in memory.receipts}
         self.inventory, self._trusts_snapshot = inventory, trusts_snapshot
         """The snapshot, less the orders that have been cancelled."""
+        self._is_same_plant = memory.inputs is not None and memory.inputs.plant == plant.version
         self._with_sources = {material.item: material for material in plant.materials if material.sources}
         first_period = Calendar.starting(self.today, plant.period, 1)
         self._period_start = first_period.last_day - timedelta(first_period.whole_days[0] - 1)
@@ -293,6 +294,7 @@ class OrderBook:
             ),
             runs=tuple(self.memory.runs),
             published_through=self.memory.published_through,
+            projected=self.memory.projected if self._is_same_plant else {},
         )
 
     def _expiry(self, placed: Answer) -> date | None:

@@ -21,6 +21,7 @@ from shelfplan.messages.actions import ActionEntry
 from shelfplan.messages.outputs import InputKind, Inputs, Plan, PlanWarning, Recommendation, Solve
 from shelfplan.planning.problem import Planned, Problem
 from shelfplan.planning.replay import Replay
+from shelfplan.planning.stability import projected_stock
 
 Entry = TypeVar("Entry", Order, Disposal)
 _INSTANT = 1e-3
@@ -108,7 +109,7 @@ def publish(problem: Problem, replay: Replay, book: OrderBook, heading: Heading)
     actions, still_open = ActionWriter(problem, replay, book, plan).write(
         reasons, recommendations, heading.doubts, in_doubt
     )
-    return Published(plan, recommendations, actions, _memory(problem, plan, book, ids, still_open))
+    return Published(plan, recommendations, actions, _memory(problem, replay, plan, book, ids, still_open))
 
 
 def _trigger(book: OrderBook, inputs: Inputs) -> list[InputKind]:
@@ -118,7 +119,12 @@ def _trigger(book: OrderBook, inputs: Inputs) -> list[InputKind]:
 
 
 def _memory(
-    problem: Problem, plan: Plan, book: OrderBook, ids: listing.OrderIds, actions: list[ActionEntry]
+    problem: Problem,
+    replay: Replay,
+    plan: Plan,
+    book: OrderBook,
+    ids: listing.OrderIds,
+    actions: list[ActionEntry],
 ) -> Memory:
     before, generation = book.memory, book.memory.generation + 1
     # The clock is not read. A plan is published after its newest input was written, and that is enough.
@@ -147,6 +153,7 @@ def _memory(
             "orders": plan.orders,
             "origins": origins,
             "sources": {id: n for option, id in ids.items() if (n := int(problem.options.source[option]))},
+            "projected": projected_stock(problem, replay.solution.quantity),
             "actions": actions,
             "disposals": plan.disposals,
             "runs": [Planned(run.item, run.date, run.quantity) for run in plan.production],

@@ -215,6 +215,8 @@ class Commitments:
     runs: tuple[Planned, ...] = ()
     published_through: date | None = None
     """The last day of the previous plan's horizon; None if there is no previous plan."""
+    projected: dict[str, list[float]] = field(default_factory=dict)
+    """The previous plan's `projected_stock`, if the plant is the same."""
 
 
 @dataclass(frozen=True, eq=False)

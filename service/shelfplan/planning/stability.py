@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from shelfplan.planning.problem import Commitments, Flags, Floats, Options, Problem
+from shelfplan.planning.problem import Commitments, Flags, Floats, Options, Problem, Role
+from shelfplan.planning.replay import planned_lots
 from shelfplan.planning.requirements import gross_requirements
 from shelfplan.planning.shelf import draw_down
 from shelfplan.planning.supply_days import source_of
@@ -15,6 +16,8 @@ from shelfplan.planning.tolerances import DUST, WHOLE
 _PERIODS_IN_VIEW = 4
 _HALF_LIFE = 3
 _SURPLUS_SHARE = 0.05
+_DAYS_IN_VIEW = 7
+_AS_PROJECTED = 1e-4
 
 
 def anchored(problem: Problem, commitments: Commitments) -> Problem:
@@ -34,12 +37,74 @@ def anchored(problem: Problem, commitments: Commitments) -> Problem:
     period, soonest = calendar.period_of[options.day], np.full(count, problem.periods)
     np.minimum.at(soonest, options.item, period)
     periods_out_of_view = np.maximum(0, period - soonest[options.item] + 1 - _PERIODS_IN_VIEW)
+    periods_out_of_view[options.placed <= _DAYS_IN_VIEW] = 0
     change_cost = keepable * policy.change_threshold * order_cost * 0.5 ** (periods_out_of_view / _HALF_LIFE)
     if policy.ending_stock == "value":
         _release_surplus(problem, previous, change_cost)
+    if policy.change_threshold and commitments.projected:
+        # Each new day at the horizon's end could save an order or a setup by reshuffling all before it.
+        held = keepable & _in_view(problem) & ~_has_news(problem, previous, commitments)[options.item]
+        change_cost += held * (order_cost + _fixed_costs_at_stake(problem)[options.item])
     frozen = keepable & (previous > 0) & (options.placed < calendar.length_of(policy.freeze))
     options = replace(options, previous=previous, change_cost=change_cost, frozen=frozen)
     return replace(problem, options=options, is_replan=True)
+
+
+def projected_stock(problem: Problem, quantity: Floats) -> dict[str, list[float]]:
+    """By item and period: the closing stock that these orders and runs leave, less what they leave unmet.
+
+    Where a plan and the next agree on it, nothing has happened but that time has passed.
+    """
+    steps, options, draws = problem.steps, problem.options, problem.draws
+    quantity = quantity * (problem.role[options.item] <= Role.PRODUCT)
+    lots, need, projected = planned_lots(problem, quantity, options.unit_cost), steps.demand.copy(), {}
+    for item, role in enumerate(problem.role.tolist()):
+        own, span = options.of(item), steps.of(item)
+        if role > Role.PRODUCT:
+            quantity[own] = need[options.first[own]] * (options.source[own] == 0)
+        else:
+            unmet, stock = draw_down([*problem.lots[item], *lots[item]], span, need[span].tolist())
+            closing = np.array(stock)[steps.closes[span]] - np.bincount(steps.period[span], unmet)
+            projected[problem.items[item].item] = closing.round(6).tolist()
+        links = draws.of(own)
+        np.add.at(need, draws.to[links], draws.per_unit[links] * quantity[draws.option[links]])
+    return projected
+
+
+def _has_news(problem: Problem, previous: Floats, commitments: Commitments) -> Flags:
+    """[item]: its need or supply is not as projected, or that of something which shares a product with it."""
+    news = np.zeros(len(problem.items), dtype=bool)
+    shared = sum(end <= (commitments.published_through or end) for end in problem.calendar.ends)
+    for name, now in projected_stock(problem, previous).items():
+        before = commitments.projected.get(name, [])[-shared:]
+        news[problem.index[name]] = len(before) != shared or not np.allclose(
+            now[:shared], before, _AS_PROJECTED, _AS_PROJECTED
+        )
+    for item in reversed(range(len(news))):
+        news[item] |= any(news[component] for component, _ in problem.components[item])
+    for item, parents in enumerate(problem.parents):
+        news[item] |= any(news[parent] for parent, _ in parents)
+    return news
+
+
+def _in_view(problem: Problem) -> Flags:
+    """[option]: it is placed within a week. In a short horizon it is less, or each day would get an order."""
+    options, lead = problem.options, np.full(len(problem.items), problem.calendar.days)
+    np.minimum.at(lead, options.item, options.day - options.placed)
+    return np.asarray(
+        options.placed <= np.minimum(_DAYS_IN_VIEW, (problem.calendar.days - lead) // 2 + 1)[options.item]
+    )
+
+
+def _fixed_costs_at_stake(problem: Problem) -> Floats:
+    """[item]: its freight, and the setups on its dearest way to an end product."""
+    at_stake, options = np.zeros(len(problem.items)), problem.options
+    np.maximum.at(at_stake, options.item, np.append(problem.deliveries.order_cost, 0)[options.delivery])
+    for item, parents in enumerate(problem.parents):
+        at_stake[item] += max(
+            (at_stake[parent] + problem.fixed_cost[parent] for parent, _ in parents), default=0
+        )
+    return at_stake
 
 
 def _published_quantities(problem: Problem, commitments: Commitments) -> Floats:
