@@ -112,7 +112,7 @@ def test_an_order_that_changes_supplier_says_so_first():
 
 
 def test_declining_closes_the_period_for_that_source_alone_even_after_its_day():
-    site = Site({16: 100}, materials=[TWO_SOURCES | {"shelf_life": "P5D"}], period="week", horizon=2)
+    site = Site({("M", 16): 100}, materials=[TWO_SOURCES | {"shelf_life": "P5D"}], period="week", horizon=2)
     (order,) = site.plan().orders
     assert order.supplier == "Far"
     site.answer(order, "declined")

@@ -293,7 +293,7 @@ def test_memory_forgets_what_is_long_past():
     site.plan()
     memory = json.loads(site.result.memory)
     assert memory["format"] == 1
-    assert not any(memory[part] for part in ("orders", "past", "shown", "answers", "sightings", "actions"))
+    assert not any(memory[part] for part in ("orders", "past", "shown", "answers", "sightings"))
 
 
 def test_memory_of_another_format_is_refused_rather_than_ordering_everything_again():

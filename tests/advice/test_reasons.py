@@ -3,7 +3,7 @@
 import pytest
 
 from shelfplan.advice.figures import tidy
-from shelfplan.messages import SolveOptions
+from shelfplan.messages import Forecast, Inventory, SolveOptions
 from tests.advice.sites import Site, codes, jan, lot, material, product, receipt, terms
 
 
@@ -18,8 +18,8 @@ def test_an_order_names_its_runs_and_the_demand_behind_them():
     assert [(d.item, d.first_on, d.quantity) for d in order.demand] == [("P", jan(9), 60), ("M", jan(8), 5)]
     assert order.causes == []
     assert order.reason == (
-        "For production of I, and its own demand, on 2026-01-08, which serves demand for P on 2026-01-09. "
-        "Order by 2026-01-07: the lead time is 1 day."
+        "Order 65 on Wed 7 Jan: with none on hand and none on order as of Mon 5 Jan, it is needed on "
+        "Thu 8 Jan, and delivery takes 1 day. It covers I and its own demand on that day."
     )
 
 
@@ -57,10 +57,22 @@ def test_what_shaped_an_order(fields, demand, expected):
     assert [(o.due_on.day, o.quantity, {cause.code for cause in o.causes}) for o in orders] == expected
 
 
-def test_demand_that_is_served_lasts_to_the_end_of_its_period():
-    (order,) = Site({14: 10}, period="week", horizon=2).plan().orders
+def test_an_order_gives_the_stock_and_the_day_that_it_runs_out():
+    demand = {("M", 6): 700, ("M", 7): 500, ("M", 8): 600, ("M", 9): 800}
+    bought = material(unit="l", order_cost=50, shelf_life="P3D")
+    first, second = Site(demand, [], [bought], [lot("A", 200)]).plan().orders
+    assert first.reason.startswith(
+        "Order 1,000 l today: 200 l on hand and none on order run out on Tue 6 Jan, and delivery takes 1 day. "
+        "It covers its own demand for 2 days"
+    )
+    assert second.reason.startswith("Order 1,400 l on Wed 7 Jan: earlier supply is gone by Thu 8 Jan")
+
+
+def test_an_order_serves_the_days_of_a_weekly_line():
+    site, lines = Site({}, period="week", horizon=2), [{"item": "P", "date": jan(12), "quantity": 70}]
+    forecast = Forecast(site="tiny", issued_at=site.now, period="week", lines=lines)
+    (order,) = site.plan_from(forecast, Inventory(site="tiny", as_of=site.now)).orders
     assert [(served.first_on, served.last_on) for served in order.demand] == [(jan(12), jan(18))]
-    assert "of P on 2026-01-12, which serves demand for P from 2026-01-12 to 2026-01-18." in order.reason
 
 
 def test_a_full_freezer_splits_an_order():
@@ -81,7 +93,7 @@ def test_an_order_carries_what_the_erp_needs_and_avoids_closed_days():
     (order,) = Site({12: 60}, materials=[bought], suppliers=[mill], currency="EUR").plan().orders
     assert (order.order_on, order.cost, codes(order)) == (jan(9), 300, {("supplier_calendar", "Mill")})
     assert (order.supplier, order.purchase_quantity, order.purchase_unit) == ("Mill", 2.4, "sack")
-    assert "It is placed early" in order.reason
+    assert "it is placed early" in order.reason
     assert (order.purchase_price, order.currency) == (137.5, "USD")
 
 
@@ -275,7 +287,7 @@ def test_backlog_says_whether_a_limit_or_the_cost_made_it_wait():
     assert [(b.date, b.quantity, codes(b)) for b in waiting] == [
         (jan(8), 10, {("material", "M"), ("lead_time", "M")})
     ]
-    assert "served by 2026-01-09" in waiting[0].reason
+    assert "waits until Fri 9 Jan" in waiting[0].reason
     (by_choice,) = Site({8: 10, 9: 10}, [product(backlog_cost=1, setup_cost=50)]).plan().backlog
     assert codes(by_choice) == {("backlog_cost", "P")}
 

@@ -49,18 +49,23 @@ class Shaper:
         end = max(lot.first, min(lot.last, following.lot.first - 1) if following else lot.last)
         steps = [step for step, _ in history.picks if step <= end]
         need, buffer = sum(taken for step, taken in history.picks if step <= end), 0.0
+        comes_early = False
         if self._is_buffered:
             span, carried = slice(lot.first, end + 1), lot.quantity - need
             spare = float((self._replay.stock[span] - self._problem.steps.safety_stock[span]).min())
             buffer = max(0.0, min(carried, carried - spare))
+            idle = slice(lot.first, steps[0] if steps else lot.first)
+            above = self._replay.stock[idle] - self._problem.steps.safety_stock[idle]
+            comes_early = bool((above < lot.quantity * (1 - SLIVER)).any())
         bought = list(self._purchasing.findings(option, history, need + buffer, following))
         is_raised = any(found.code in ("price_break", "min_order_value") for found in bought)
+        keeps_buffer = comes_early or buffer > self._dust(option)
         found = [
             *bought,
-            *self._buffer(option, slice(lot.first, end + 1), buffer),
+            *([self._buffer(slice(lot.first, end + 1))] if keeps_buffer else []),
             *self._size(option, need + buffer, is_raised),
             *self._timing(option),
-            *self._reach(option, history, steps, buffer),
+            *self._reach(option, history, steps, keeps_buffer),
             *self._room(lot.first, end),
         ]
         return list({finding.code: finding for finding in found}.values())
@@ -69,16 +74,13 @@ class Shaper:
         quantity = float(self._quantity[option])
         return SLIVER * min(quantity, float(self._problem.options.batch[option]) or quantity)
 
-    def _buffer(self, option: int, span: slice, buffer: float) -> Iterator[Finding]:
-        if buffer <= self._dust(option):
-            return
+    def _buffer(self, span: slice) -> Finding:
         item, floor = self._item, tidy(float(self._problem.steps.safety_stock[span].max()))
         if floor > item.safety_stock:
             text = f"it keeps up {duration(item.safety_cover)} of cover, which is {amount(floor, item)}"
-            yield Finding("safety_cover", item.item, days_in(item.safety_cover, self._today), text)
-        else:
-            text = f"it keeps up the safety stock of {amount(item.safety_stock, item)}"
-            yield Finding("safety_stock", item.item, item.safety_stock, text)
+            return Finding("safety_cover", item.item, days_in(item.safety_cover, self._today), text)
+        text = f"it keeps up the safety stock of {amount(item.safety_stock, item)}"
+        return Finding("safety_stock", item.item, item.safety_stock, text)
 
     def _size(self, option: int, need: float, is_raised: bool) -> Iterator[Finding]:
         options, terms, dust = self._problem.options, self._problem.terms(option), self._dust(option)
@@ -113,7 +115,9 @@ class Shaper:
             text = f"{early} comes early, in place of a larger order later"
             yield Finding("carried_over", self._item.item, None, text)
 
-    def _reach(self, option: int, history: LotHistory, steps: list[int], buffer: float) -> Iterator[Finding]:
+    def _reach(
+        self, option: int, history: LotHistory, steps: list[int], keeps_buffer: bool
+    ) -> Iterator[Finding]:
         """Why an order comes early or covers several periods, and why it covers no more."""
         problem, lot, terms = self._problem, history.lot, self._problem.terms(option)
         later = [step for step in steps if step > lot.first]
@@ -129,7 +133,7 @@ class Shaper:
             yield Finding("closed", problem.plant.site, None, "it bridges days on which the plant is closed")
         could_wait = bool(later) and len(later) == len(steps) and obstacles[0] == Obstacle.NONE
         fixed_cost, least = float(problem.options.fixed_cost[option]), problem.options.least[option]
-        if could_wait and not buffer and (held := self._held(option)):
+        if could_wait and not keeps_buffer and (held := self._held(option)):
             yield held
         elif len(steps) > 1 and Obstacle.NONE in obstacles and fixed_cost and lot.quantity > least:
             text = f"a further order would cost {money(fixed_cost, problem.plant.currency)}"
