@@ -62,8 +62,8 @@ def test_an_order_gives_the_stock_and_the_day_that_it_runs_out():
     bought = material(unit="l", order_cost=50, shelf_life="P3D")
     first, second = Site(demand, [], [bought], [lot("A", 200)]).plan().orders
     assert first.reason.startswith(
-        "Order 1,000 l today: 200 l on hand and none on order run out on Tue 6 Jan, and delivery takes 1 day. "
-        "It covers its own demand for 2 days"
+        "Order 1,000 l today: 200 l on hand and none on order run out on Tue 6 Jan, and delivery takes "
+        "1 day. It covers its own demand for 2 days"
     )
     assert second.reason.startswith("Order 1,400 l on Wed 7 Jan: earlier supply is gone by Thu 8 Jan")
 

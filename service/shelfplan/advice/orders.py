@@ -9,10 +9,12 @@ from shelfplan.advice.limits import OwnLimits
 from shelfplan.advice.listing import OrderIds
 from shelfplan.advice.pegging import Peg, Pegs
 from shelfplan.advice.shaping import Shaper
+from shelfplan.advice.shortages import days_short
 from shelfplan.messages.outputs import Cause, Order
 from shelfplan.messages.plant import Material, Product
 from shelfplan.planning.problem import Problem, Role
 from shelfplan.planning.replay import Replay
+from shelfplan.planning.shelf import draw_down
 from shelfplan.planning.tolerances import SLIVER
 
 _MOST_CLAUSES = 3
@@ -102,30 +104,53 @@ class OrderWriter:
         return self._causes[key]
 
     def _need(self, i: int, peg: Peg, is_first: bool, placed: int) -> str:
-        """A reason may stand for days, so figures of stock carry their date."""
-        item, lot = self._problem.items[i], peg.history.lot
-        needed = f"it is needed on {self._dates[peg.uses[0].first_day]}" if peg.uses else None
-        step, taken = peg.history.picks[0] if peg.uses else (lot.first, 0)
-        if not is_first:
-            if peg.uses and self._replay.stock[step] <= lot.quantity * (1 + SLIVER) - taken:
-                return f"earlier supply is gone by {self._dates[peg.uses[0].first_day]}"
-            return needed or f"it comes on {self._dates[lot.arrives]}"
-        given = [
-            h for h in self._replay.lots[i] if h.lot.option is None and h.lot.first <= min(step, h.lot.last)
-        ]
-        on_hand, on_order = (
-            tidy(sum(h.lot.quantity for h in given if (h.lot.order is None) == is_stock))
-            for is_stock in (True, False)
+        lot, dates = peg.history.lot, self._dates
+        needed = (
+            f"it is needed on {dates[peg.uses[0].first_day]}"
+            if peg.uses
+            else f"it comes on {dates[lot.arrives]}"
         )
+        if is_first:
+            return self._runs_out(i, peg, needed, placed)
+        if peg.uses:
+            step, taken = peg.history.picks[0]
+            if self._replay.stock[step] <= lot.quantity * (1 + SLIVER) - taken:
+                return f"earlier supply is gone by {dates[peg.uses[0].first_day]}"
+        return needed
+
+    def _runs_out(self, i: int, peg: Peg, needed: str, placed: int) -> str:
+        """How far stock and open orders would go alone. A reason may stand for days, so it dates them."""
+        problem, replay, item, own = (
+            self._problem,
+            self._replay,
+            self._problem.items[i],
+            self._problem.steps.of(i),
+        )
+        need = (replay.consumed[own] + replay.shipped[own]).tolist()
+        unmet = draw_down(problem.lots[i], own, need).unmet
+        n = next((n for n, missing in enumerate(unmet) if missing), len(need) - 1)
+        step = own.start + n
+        given = [lot for lot in problem.lots[i] if lot.first <= min(step, lot.last)]
+        on_hand = tidy(sum(lot.quantity for lot in given if lot.order is None))
+        on_order = tidy(sum(lot.quantity for lot in given if lot.order is not None))
         stock = (
             f"{amount(on_hand, item) if on_hand else 'none'} on hand and "
             f"{amount(on_order, item) if on_order else 'none'} on order"
         ) + f" as of {self._dates[0]}" * bool(placed)
-        outlasts = any(h.lot.last >= step and (h.left or h.picks[-1][0] > step) for h in given)
-        if not given or not peg.uses or outlasts or i in self._late_items:
-            return f"with {stock}, {needed or f'it comes on {self._dates[lot.arrives]}'}"
-        ends = "run out or expire by" if any(h.left for h in given) else "run out on"
-        return f"{stock} {ends} {self._dates[peg.uses[0].first_day]}"
+        if not given or not unmet[n] or i in self._late_items:
+            return f"with {stock}, {needed}"
+        if replay.consumed[step] or replay.lost[step] or not problem.steps.demand[step]:
+            first_day = int(problem.steps.first_day[step])
+            days = (
+                use.first_day
+                for use in peg.uses
+                if first_day <= use.first_day <= problem.steps.last_day[step]
+            )
+            day = next(days, first_day)
+        else:
+            day, _ = next(days_short(problem, step, unmet[n]))
+        is_all_used = on_hand + on_order <= (sum(need[: n + 1]) - unmet[n]) * (1 + SLIVER)
+        return f"{stock} {'run out on' if is_all_used else 'run out or expire by'} {self._dates[day]}"
 
     def _wait(self, terms: Material) -> str:
         waits = [
