@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.generate import generate
+from benchmarks.generate import SHAPES
 from benchmarks.thesis_model import covers, thesis_program
 from shelfplan.engine import PlanRequest, make_plan
 from shelfplan.messages import Forecast, Inventory, Plant, SolveOptions
@@ -43,11 +43,11 @@ class Result:
 
 
 def inputs_of(case: str) -> tuple[Plant, Forecast, Inventory]:
-    """A case is a folder, or `size-flat-seed` or `size-deep-seed` for a generated plant."""
+    """A case is a folder, or `size-shape-seed` for a generated plant."""
     if Path(case).is_dir():
         return read_inputs(Path(case))
     size, shape, seed = case.split("-")
-    return generate(size, int(seed), deep=shape == "deep")
+    return SHAPES[shape](size, int(seed))
 
 
 def expected_cost(case: str) -> float | None:
@@ -110,7 +110,7 @@ def _shelfplan(inputs: tuple[Plant, Forecast, Inventory], options: SolveOptions)
 def _mrp(inputs: tuple[Plant, Forecast, Inventory], _: SolveOptions) -> Result:
     problem = build_problem(*inputs)
     replayed = replay(problem, lot_for_lot(problem))
-    return Result(replayed.cost.total, shortage=replayed.score.shortage)
+    return Result(replayed.cost.total, shortage=float(replayed.lost.sum()))
 
 
 def _thesis(inputs: tuple[Plant, Forecast, Inventory], options: SolveOptions) -> Result:

@@ -64,7 +64,7 @@ def solvers_get(monkeypatch):
 def test_a_solver_that_hangs_is_killed_and_the_plan_still_comes(solvers_get, solver, threads):
     frozen = solvers_get(signal.SIGSTOP)
     outcome = solve(build_problem(*case(**TINY)), SolveOptions(solver=solver, time_limit=2, threads=threads))
-    assert outcome.replay.score.shortage == 0
+    assert not outcome.replay.lost.any()
     assert outcome.replay.cost.total == 260
     assert frozen
     for solver_process in frozen:

@@ -29,6 +29,8 @@ PRICE_AS_GIVEN, PRICE_DERIVED, RELEASE, PULL_FORWARD, ANNEAL, ANNEAL_PATCH, UNDO
 # Staying with an item for a few moves keeps its rows in the processor's cache.
 _MOVES_AN_ITEM = 4
 PULLS_AN_OPTION = 7
+_PRICED_IN_FULL = 0.1
+"""The share of moves that are not given up early, since a few gain far more than is usual."""
 
 
 @kernel
@@ -79,9 +81,11 @@ def run_steps(
                 touch(state, i, tables.items[i]["steps_from"], tables.items[i]["steps_to"] - 1)
             tolerance = math.inf
         if state.counts[DIRTY] > 0:
-            change = price_move(tables, state, task != PRICE_AS_GIVEN, task <= PRICE_DERIVED)
-            if task >= ANNEAL and 0 < change < 20 * temperatures[i]:
+            hopeless = math.inf
+            if task >= ANNEAL:
                 tolerance = -temperatures[i] * math.log(1 - chance(state))
+                hopeless = tolerance if chance(state) > _PRICED_IN_FULL else hopeless
+            change = price_move(tables, state, task != PRICE_AS_GIVEN, task <= PRICE_DERIVED, hopeless)
             if change <= tolerance:
                 total += change
                 state.counts[KEPT] = state.counts[LOGGED] = state.counts[LOGGED] * (task == ANNEAL_PATCH)

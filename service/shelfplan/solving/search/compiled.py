@@ -8,15 +8,22 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching
+from numba.core.types import Integer, unliteral
 
 from shelfplan.planning import tolerances
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+_COMPILED_SOURCES = (
+    "compiled state shelf top_up picking walk pricing run_moves order_moves annealing lot_sizing relaxation"
+)
 
 
 @cache
 def _digest() -> str:
-    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(tolerances.__file__)]
+    sources = [
+        *(Path(__file__).with_name(f"{name}.py") for name in _COMPILED_SOURCES.split()),
+        Path(tolerances.__file__),
+    ]
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
 
 
@@ -56,4 +63,13 @@ def kernel(function: Kernel) -> Kernel:
 def part(function: Kernel) -> Kernel:
     """Compiles a function that only kernels call."""
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
-    return cast(Kernel, numba.njit(**options)(function))
+    compiled: Any = numba.njit(**options)(function)
+    template_for = compiled.get_call_template
+
+    def for_plain_types(arguments: Any, keywords: Any) -> Any:
+        """Numba would compile it anew for each constant and each width of integer."""
+        plain = [numba.int64 if isinstance(kind, Integer) else unliteral(kind) for kind in arguments]
+        return template_for(tuple(plain), keywords)
+
+    compiled.get_call_template = for_plain_types
+    return cast(Kernel, compiled)

@@ -26,14 +26,23 @@ _ROUNDS = 4
 
 
 @part
-def price_move(tables: Tables, state: State, derive: bool, is_final: bool) -> float:
-    """Returns the change in price. What `is_final` will not be undone."""
+def price_move(tables: Tables, state: State, derive: bool, is_final: bool, hopeless: float) -> float:
+    """Returns the change in price. What `is_final` will not be undone.
+
+    Gives up once the change is above `hopeless` by more than the items that are left usually gain.
+    """
     change, rounds, previous = 0.0, _ROUNDS + state.counts[DIRTY], -1
     while state.counts[DIRTY] > 0:
         if is_final:
             state.counts[LOGGED] = 0
         elif 2 * state.counts[LOGGED] > len(state.log_cell):
             return math.inf
+        if change > hopeless:
+            at_best = change
+            for j in state.dirty[: state.counts[DIRTY]]:
+                at_best -= tables.items[j]["usual_gain"]
+            if at_best > hopeless:
+                return math.inf
         state.counts[DIRTY] -= 1
         i = state.dirty[state.counts[DIRTY]]
         rounds, previous = rounds - (i < previous), i

@@ -11,6 +11,7 @@ from shelfplan.solving.search.tables import Tables, tables_of
 
 _PRODUCT_TURNS = 6
 """How many moves a product gets for each that a material gets."""
+_STAKES_A_GAIN = 3
 # Goals are weighed, since the search has one number to go by. All shortage goals together span this factor.
 _SHORTAGE_SPAN, _NEXT_GOAL = 1e6, 1e3
 
@@ -55,6 +56,8 @@ class Scales:
         self.temperatures = 1.5 * typical * (np.maximum(stake, 0.1 * typical) / typical) ** 0.6
         """Hot enough for each item to forget the plan that it starts from."""
         self.tables = self._steering(typical)
+        once_each = [[(component, 1.0) for component, _ in bill] for bill in problem.components]
+        self.tables.items["usual_gain"] = _STAKES_A_GAIN * rolled_up(once_each, stake)
         lack_price = self.tables.items["lack_price"]
         self.forbidding = np.maximum(
             self._over_users(lack_price, None, np.maximum, divided=True), self.limit_stake

@@ -20,7 +20,7 @@ class Tables(NamedTuple):
     """A pair `x_from`, `x_to` is a range of rows in another table.
 
     The prices that only steer the search are 0 here: `loss_price`, `lack_price`, `surplus_price` and
-    `shortfall_price`.
+    `shortfall_price`. So is `usual_gain`, the most that a move usually saves on an item and all below it.
     """
 
     items: Records
@@ -190,6 +190,7 @@ def _items(ranges: Ranges, links: _Links, one_grade_from: Ints, in_order: Ints) 
             "loss_price": 0,
             "lack_price": 0,
             "surplus_price": 0,
+            "usual_gain": 0,
         },
         {
             "bought": problem.bought,

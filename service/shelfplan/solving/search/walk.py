@@ -56,7 +56,7 @@ def price_stock(tables: Tables, state: State, i: int, mode: int) -> float:
         span[FIRST] -= 1
     if item["picks_freely"] or item["inherits"]:
         span[FIRST], span[LAST] = item["steps_from"], item["steps_to"] - 1
-    change, known, joined = 0.0, 0, (0, 0)
+    change, known, joined = 0.0, 0, (span[FIRST], span[FIRST])
     while True:
         more, went_back = _walk(tables, state, i, mode, known, joined)
         change += more
@@ -86,7 +86,8 @@ def _walk(
     Returns the change in price, and the range of steps over which top-ups reached back.
     """
     item, span, cells, shelf = tables.items[i], state.span[i], state.cells, state.shelf
-    t, final = span[FIRST], item["steps_to"] - 1
+    t, final, start, end = span[FIRST], item["steps_to"] - 1, span[FIRST], span[LAST]
+    is_pool, may_wait, picks_freely = item["is_pool"], item["backlog_cost"] < math.inf, item["picks_freely"]
     on_hand = cells[t - 1, CARRIED] if t > item["steps_from"] else 0.0
     tail = len(shelf) // 2
     head = restore(tables, state, i, t, on_hand, tail)
@@ -100,12 +101,10 @@ def _walk(
             o, size = tables.arrivals[row]["option"], tables.arrivals[row]["given"]
             if o >= known:
                 size = cells[o, QUANTITY if mode == KEEP else FIRM]
-                state.wanted[o] = size = (
-                    min(size, max(0.0, missing)) if item["is_pool"] and mode == DERIVE else size
-                )
+                state.wanted[o] = size = min(size, max(0.0, missing)) if is_pool and mode == DERIVE else size
             elif o >= 0:
                 size = state.wanted[o]
-            if item["picks_freely"]:
+            if picks_freely:
                 state.leftover[row] = 0
             if size > 0:
                 grade, last = grade_and_last(tables, state, i, row)
@@ -121,7 +120,7 @@ def _walk(
             o, enough = step["latest"], dust + step["safety_stock"] * (turn == ANY)
             while o >= item["options_from"] and missing > enough and tables.options[o]["reach"] >= t:
                 option = tables.options[o]
-                if option["first"] < span[FIRST]:
+                if option["first"] < start:
                     span[LAST] = max(span[LAST], t)
                     return change, (option["first"], t)
                 room = room_in(tables, state, i, o, turn)
@@ -146,7 +145,7 @@ def _walk(
         if on_hand < wanted - dust:
             taken, lost = on_hand, wanted - max(on_hand, need)
             lacking = need - on_hand if need - on_hand > dust else 0.0
-        if item["backlog_cost"] < math.inf:
+        if may_wait:
             state.scratch[t] = max(0.0, taken - need) - step["demand"]
             if t < final:
                 waiting, lost = lost, 0.0
@@ -163,9 +162,9 @@ def _walk(
             state.leftover[lot["arrival"]] = lot["left"]
             head += 1
             on_hand = on_hand - lot["left"] if head < tail else 0.0
-        if item["shortage_cost"] < math.inf:
+        if lost > 0 and item["shortage_cost"] < math.inf:
             money += lost * item["shortage_cost"]
-        if item["picks_freely"] and t == final:
+        if picks_freely and t == final:
             money -= saving_from_free_picking(tables, state, i)
         change += write(state, t, MONEY, money)
         if head == tail or shelf[head]["grade"] > overtaken:
@@ -173,7 +172,7 @@ def _walk(
         is_plain = overtaken < 0 and waiting == 0 and not joined[0] <= t < joined[1]
         before = cells[t, CARRIED]
         write(state, t, CARRIED, on_hand if is_plain else -1.0)
-        if t >= span[LAST]:
+        if t >= end:
             same_stock = is_plain and abs(on_hand - before) <= 1e-12 * (1 + on_hand + wanted)
             if t == final or (same_stock and (on_hand <= unchanged_since or t >= item["one_grade_from"])):
                 break
