@@ -2,10 +2,11 @@ import pytest
 
 import shelfplan
 from tests.model.plain_model import optimum
+from tests.model.tiny import case
 
-pytest.register_assert_rewrite("tests.model.tiny")
+pytest.register_assert_rewrite("tests.model.checks")
 
-from tests.model.tiny import assert_agrees, case  # noqa: E402
+from tests.model.checks import assert_is_optimal  # noqa: E402
 
 
 @pytest.fixture(params=["highs", "gurobi"])
@@ -22,7 +23,7 @@ def plan(solver):
         result = shelfplan.plan(*messages, solver=solver, gap=0, time_limit=120)
         assert (result.solve.solver, result.solve.status) == (solver, "optimal")
         if with_plain_model:
-            assert_agrees(messages[0], result, optimum(*messages))
+            assert_is_optimal(messages, result, optimum(*messages))
         return result
 
     return planned

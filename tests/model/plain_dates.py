@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 DAY = timedelta(days=1)
 WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+ONE = {"day": "P1D", "week": "P1W", "month": "P1M"}
 
 
 def shifted(day, duration, sign=1):
@@ -18,16 +19,24 @@ def shifted(day, duration, sign=1):
     return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
 
 
+def days_from(first, duration):
+    return [first + n * DAY for n in range((shifted(first, duration) - first).days)]
+
+
+def first_day(day, period):
+    return {"day": day, "week": day - day.weekday() * DAY, "month": day.replace(day=1)}[period]
+
+
 def periods_from(today, period, horizon):
-    """Each period as the list of its days."""
-    periods, day = [[today]], today + DAY
-    while len(periods) <= horizon:
-        if {"day": True, "week": day.weekday() == 0, "month": day.day == 1}[period]:
-            periods.append([])
-        periods[-1].append(day)
-        day += DAY
-    return periods[:horizon]
+    """Each period as the list of its days from today on."""
+    start = first_day(today, period)
+    whole = [days_from(shifted(start, ONE[period], t), ONE[period]) for t in range(horizon)]
+    return [[day for day in days if day >= today] for days in whole]
+
+
+def is_open(day, closed):
+    return day not in closed and WEEKDAYS[day.weekday()] not in closed
 
 
 def last_open(day, closed):
-    return last_open(day - DAY, closed) if day in closed or WEEKDAYS[day.weekday()] in closed else day
+    return day if is_open(day, closed) else last_open(day - DAY, closed)

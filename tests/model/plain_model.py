@@ -1,325 +1,279 @@
-"""The true optimum of a tiny plant, from a plain lot-by-period model that shares no code with Shelfplan.
+"""The true optimum of a tiny plant, from a plain lot-by-day model of `plain_rules`.
 
-It reads only the messages' fields. Dates are worked out day by day, every lot has a variable for every
-period in which it can be used, and one big number bounds all quantities. It is slow, and easy to check.
-It needs `safety_stock_cost` to be given, and knows nothing of `expiry_risk` or of earlier plans.
+Every open day has its own order and run, every lot has a variable for every day on which it can be used, and
+one big number bounds all quantities. It is slow, and easy to check. It needs `safety_stock_cost` to be given,
+and knows nothing of `expiry_risk`, of earlier plans, or of work orders that lack components.
 """
 
-import calendar
 from collections import defaultdict
-from dataclasses import dataclass, field
-from datetime import date, datetime
-from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
+from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
 
 import highspy
 
-from tests.model.plain_dates import DAY, last_open, periods_from, shifted
+from tests.model.plain_rules import Rules
+from tests.model.plain_walk import DUST, Broken, Decisions, Walk
 
-BIG = 10_000
+BIG = 2000
 """No order, run or lot of a tiny plant comes near this."""
-ENDING_SHARE = 0.999
+LEAST = 1e-3
+"""Stands in for "more than nothing"."""
 
 
 class Optimum(NamedTuple):
-    """Each part is the least possible, given the parts before it."""
+    """The best objective, without open orders, lies between `at_least` and `at_most`.
 
-    overflow: float
-    shortage: float
-    """Unmet demand that has no `shortage_cost`."""
-    objective: float
+    They differ where the cheapest plan makes something that nobody wants: `at_most` then comes from a plan
+    that makes as little as it can.
+    """
 
-
-def optimum(plant, forecast, inventory, decisions=None, seconds=60):
-    """`decisions` fixes every order and run: an item and its `due_on` or date, to the quantity."""
-    return PlainModel(plant, forecast, inventory, decisions).solve(seconds)
+    shortage_goals: list[float]
+    at_least: float
+    at_most: float
 
 
-@dataclass
-class Lot:
-    quantity: Any
-    available_on: date
-    expires_on: date | None
-    on_site_from: date | None = None
-    """Set for stock on hand and open orders."""
-    blocked: bool = False
-    picked: dict = field(default_factory=dict)
-    left: dict = field(default_factory=dict)
+def optimum(plant, forecast, inventory, seconds=60):
+    rules = Rules(plant, forecast, inventory)
+    model = PlainModel(rules, seconds)
+    goals = [model.settle(goal) for goal in rules.shortage_goals(model.lost_by_item)]
+    at_least = at_most = model.minimise(model.cost)
+    if any(Walk(rules, model.decisions()).needless_runs()):
+        for amount, value in [(amount, model.value(amount)) for amount in model.misses]:
+            model.highs.addConstr(amount <= value + 1e-7)
+        model.settle(total(q for supply, q in model.quantities.items() if supply.source is None))
+        at_most = model.minimise(model.cost)
+    return Optimum(goals, at_least, at_most)
+
+
+def total(terms):
+    return highspy.Highs.qsum(terms, highspy.highs_linear_expression())
 
 
 class PlainModel:
-    def __init__(self, plant, forecast, inventory, decisions):
-        self.plant, self.decisions = plant, decisions
-        self.items = {item.item: item for item in (*plant.products, *plant.materials)}
-        self.today = self.date_at_plant(inventory.as_of)
-        self.days = periods_from(self.today, plant.period, plant.horizon)
-        self.periods = range(plant.horizon)
-        self.highs = highspy.Highs()
+    def __init__(self, rules, seconds):
+        self.rules, self.highs = rules, highspy.Highs()
         self.highs.silent()
-        self.overflow, self.shortage, self.cost = [], [], []
-        self.runs, self.setups, self.stock = {}, {}, defaultdict(list)
-        self.lots = {name: [] for name in self.items}
-        self.run_lots = {}
-        self.read_forecast(forecast)
-        self.read_inventory(inventory)
-        for product in plant.products:
-            self.add_runs(product)
-        for material in plant.materials:
-            self.add_orders(material)
-        for item in self.items.values():
-            self.add_stock(item)
-        self.add_resources()
+        options = {"mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-8, "time_limit": float(seconds)}
+        # With presolve, HiGHS has cut off the optimum of such models.
+        for name, value in (options | {"presolve": "off", "threads": 1}).items():
+            self.highs.setOptionValue(name, value)
+        self.lots = {name: list(lots) for name, lots in rules.lots.items()}
+        self.quantities, self.is_on, self.picked, self.substituted = {}, {}, defaultdict(dict), {}
+        self.lost, self.waiting, self.misses, self.costs = {}, {}, [], []
+        self.lost_by_item = defaultdict(highspy.highs_linear_expression)
+        self.needs, self.deliveries, self.switch_of = defaultdict(list), defaultdict(list), {}
+        self.ordered_picking = set()
+        for supply in rules.supplies:
+            self.add_supply(supply)
+        self.add_limits()
+        self.add_needs()
+        for name in sorted(rules.items, key=rules.depth):
+            self.add_lots_of_runs(name)
+            self.add_stock(name)
         self.add_storages()
+        self.cost = total(self.costs)
 
-    # Dates
+    # Orders and runs
 
-    def date_at_plant(self, when):
-        return when.astimezone(ZoneInfo(self.plant.timezone)).date() if isinstance(when, datetime) else when
+    def add_supply(self, supply):
+        highs, terms = self.highs, self.rules.terms(supply.item, supply.source)
+        prices, amounts, switches = self.rules.prices(supply), [], []
+        for (least, price), (below, _) in zip(prices, [*prices[1:], (BIG, 0)], strict=True):
+            amounts.append(amount := highs.addVariable(0, BIG))
+            switches.append(is_on := highs.addBinary())
+            highs.addConstr(amount <= (below - LEAST / 10) * is_on)
+            highs.addConstr(amount >= max(least, getattr(terms, "min_order", 0)) * is_on)
+            self.costs.append(price * amount)
+            if supply.source is not None:
+                self.lots[supply.item].append(lot := self.rules.lot_of(supply, amount, price))
+                self.switch_of[lot] = is_on
+                self.deliveries[terms.supplier, supply.day].append((price * amount, is_on))
+        self.quantities[supply], self.is_on[supply] = total(amounts), total(switches)
+        highs.addConstr(self.is_on[supply] <= 1)
+        if terms.batch_size:
+            highs.addConstr(total(amounts) == terms.batch_size * highs.addIntegral(0, BIG // terms.batch_size))
+        self.costs.append(total(switches) * (terms.setup_cost if supply.source is None else terms.order_cost))
 
-    def share_of_a_period(self, day):
-        month = calendar.monthrange(day.year, day.month)[1]
-        return 1 / {"day": 1, "week": 7, "month": month}[self.plant.period]
+    def add_limits(self):
+        rules, highs, ordered = self.rules, self.highs, defaultdict(list)
+        for supply, quantity in self.quantities.items():
+            if supply.source is not None:
+                ordered[supply.item, supply.source, rules.period_of[supply.day]].append(quantity)
+        for (name, source, _), quantities in ordered.items():
+            if (most := rules.terms(name, source).max_order) is not None:
+                highs.addConstr(total(quantities) <= most)
+        for _, days, most, loads in rules.capacities():
+            runs = [(s, *loads[s.item]) for s in self.quantities if s.item in loads and s.day in days]
+            used = (per * self.quantities[s] + setup * self.is_on[s] for s, per, setup in runs)
+            highs.addConstr(total(used) <= most)
+        for key, orders in self.deliveries.items():
+            supplier = rules.supplier(key[0])
+            if supplier.order_cost or supplier.min_order_value:
+                comes, least = highs.addBinary(), supplier.min_order_value - rules.on_order.get(key, 0)
+                for _, is_on in orders:
+                    highs.addConstr(is_on <= comes)
+                highs.addConstr(total(value for value, _ in orders) >= least * comes)
+                self.costs.append(supplier.order_cost * (key not in rules.on_order) * comes)
 
-    def fresh_expiry(self, item, day):
-        return item.shelf_life and shifted(day, item.shelf_life) - DAY
+    def add_lots_of_runs(self, name):
+        for supply in (s for s in self.quantities if s.item == name and s.source is None):
+            lot = self.rules.lot_of(supply, self.quantities[supply], self.rules.items[name].unit_cost)
+            self.switch_of[lot] = self.is_on[supply]
+            inherits = self.rules.items[name].inherits_expiry
+            self.lots[name] += self.with_inherited_expiry(supply, lot) if inherits else [lot]
 
-    def lasts(self, item, lot, day):
-        return lot.expires_on is None or lot.expires_on >= shifted(day, item.min_remaining_life)
+    def with_inherited_expiry(self, supply, lot):
+        """One lot for each possible expiry. The right one is the first of which a component has stock."""
+        highs, day, stock = self.highs, supply.day, defaultdict(list)
+        for part in self.rules.bill(supply.item, day):
+            self.order_picking(part, every_day=True)
+            for inside in self.lots[part]:
+                if self.rules.is_usable(part, inside, day) and inside.turn[0] < lot.turn[0]:
+                    stock[inside.expires_on].append(self.left(inside, date.fromordinal(day.toordinal() - 1)))
+        lots, choices = [], []
+        for expiry in [*stock, lot.expires_on]:
+            lots.append(replace(lot, quantity=highs.addVariable(), expires_on=expiry))
+            choices.append(chosen := highs.addBinary())
+            self.switch_of[lots[-1]] = chosen
+            highs.addConstr(lots[-1].quantity <= BIG * chosen)
+            sooner = [left for on in stock if on < (expiry or date.max) for left in stock[on]]
+            highs.addConstr(total(sooner) <= BIG * (1 - chosen))
+            if expiry in stock:
+                highs.addConstr(total(stock[expiry]) >= LEAST * chosen)
+        highs.addConstr(total(choices) == self.is_on[supply])
+        highs.addConstr(total(each.quantity for each in lots) == lot.quantity)
+        return lots
 
-    def usable_periods(self, item, lot):
-        end = 0 if self.plant.policy.usable_through == "period_start" else -1
-        return [
-            t
-            for t, days in enumerate(self.days)
-            if not lot.blocked and lot.available_on <= days[0] and self.lasts(item, lot, days[end])
-        ]
+    # Stock
 
-    # What is given
+    def add_needs(self):
+        rules = self.rules
+        runs = [(s.item, s.day, quantity) for s, quantity in self.quantities.items() if s.source is None]
+        for name, day, quantity in runs + rules.work_orders:
+            for part, per in rules.bill(name, day).items() if day in rules.period_of else ():
+                self.needs[part, day].append(per * quantity)
+        for name in rules.items:
+            self.add_shipments(name)
+        for (name, day), need in [(key, total(needs)) for key, needs in self.needs.items()]:
+            uses = {other: self.highs.addVariable() for other in getattr(rules.items[name], "substitutes", ())}
+            for other, use in uses.items():
+                self.substituted[name, other, day] = use
+                self.needs[name, day].append(-1 * use)
+                self.needs[other, day].append(use)
+            self.highs.addConstr(total(uses.values()) - need <= 0)
 
-    def read_forecast(self, forecast):
-        daily = defaultdict(float)
-        for line in forecast.lines:
-            span = {"day": "P1D", "week": "P1W", "month": "P1M"}[line.period or forecast.period]
-            length = (shifted(line.date, span) - line.date).days
-            for offset in range(length):
-                daily[line.item, line.date + offset * DAY] += line.quantity / length
-        self.demand = {
-            name: [sum(daily[name, day] for day in days) for days in self.days] for name in self.items
-        }
+    def add_shipments(self, name):
+        rules, highs, item = self.rules, self.highs, self.rules.items[name]
+        backlog_cost, owed = getattr(item, "backlog_cost", None), total([])
+        for day in rules.days:
+            if demand := rules.demand.get((name, day)):
+                self.lost[name, day] = lost = highs.addVariable(0, demand)
+                self.lost_by_item[name] += lost
+                self.costs.append((item.shortage_cost or 0) * lost)
+                owed = owed + demand - lost
+                if item.shortage_cost is not None:
+                    self.misses.append(lost)
+            if demand or (backlog_cost is not None and day == rules.counted_on(day)):
+                shipped, rest = highs.addVariable(), highs.addVariable(0, BIG * (backlog_cost is not None))
+                highs.addConstr(owed == shipped + rest)
+                self.needs[name, day].append(shipped)
+                owed = total([rest])
+            if backlog_cost is not None and day in rules.ends:
+                self.waiting[name, rules.period_of[day]] = owed
+                self.costs.append(backlog_cost * owed)
+                self.misses.append(owed)
+        highs.addConstr(owed <= 0)
 
-    def read_inventory(self, inventory):
-        """The rows of one lot must agree on everything but the quantity."""
-        for row in {(row.item, row.lot): row for row in inventory.lots if row.item in self.items}.values():
-            total = sum(r.quantity for r in inventory.lots if (r.item, r.lot) == (row.item, row.lot))
-            expiry = self.date_at_plant(row.expires_on) or (
-                row.received_on and self.fresh_expiry(self.items[row.item], row.received_on)
-            )
-            if total > 0:
-                lot = Lot(total, row.available_on or self.today, expiry, self.today, row.status == "blocked")
-                self.lots[row.item].append(lot)
-        for receipt in inventory.receipts:
-            if receipt.item in self.items and receipt.quantity > 0:
-                item, day = self.items[receipt.item], max(receipt.due_on, self.today)
-                expiry = self.date_at_plant(receipt.expires_on) or self.fresh_expiry(item, day)
-                self.lots[item.item].append(Lot(receipt.quantity, day, expiry, day))
-                self.cost.append(receipt.quantity * item.unit_cost + getattr(item, "order_cost", 0))
+    def left(self, lot, day=date.max):
+        return total([lot.quantity, *(-1 * pick for on, pick in self.picked[lot].items() if on <= day)])
 
-    # What is decided
+    def stock(self, name, day):
+        return total(self.left(lot, day) for lot in self.lots[name] if self.rules.is_usable(name, lot, day))
 
-    def add_supply(self, item, day, lot, least, most, fixed_cost):
-        lot.quantity, is_on = self.highs.addVariable(0, BIG), self.highs.addBinary()
-        self.highs.addConstr(lot.quantity <= min(most, BIG) * is_on)
-        self.highs.addConstr(lot.quantity >= least * is_on)
-        if item.batch_size:
-            self.highs.addConstr(
-                lot.quantity == item.batch_size * self.highs.addIntegral(0, BIG // item.batch_size)
-            )
-        if self.decisions is not None:
-            # Published quantities are rounded.
-            wanted = self.decisions.get((item.item, day), 0)
-            self.highs.addConstr(max(0, wanted - 1e-5) <= lot.quantity <= wanted + 1e-5 * (wanted > 0))
-        self.cost += [item.unit_cost * lot.quantity, fixed_cost * is_on]
-        self.lots[item.item].append(lot)
-        return is_on
-
-    def add_runs(self, product):
-        for t, days in enumerate(self.days):
-            ready_on = shifted(days[0], product.lead_time)
-            lot = Lot(None, ready_on, self.fresh_expiry(product, ready_on))
-            share = sum(self.share_of_a_period(day) for day in days)
-            most = BIG if product.capacity is None else product.capacity * share
-            if self.usable_periods(product, lot):
-                key = product.item, t
-                self.setups[key] = self.add_supply(product, days[0], lot, 0, most, product.setup_cost)
-                self.runs[key], self.run_lots[key] = lot.quantity, lot
-
-    def add_orders(self, material):
-        supplier = next((s for s in self.plant.suppliers if s.name == material.supplier), None)
-        most = BIG if material.max_order is None else material.max_order
-        for t, days in enumerate(self.days):
-            due_on = last_open(days[0], supplier.no_deliveries_on if supplier else [])
-            order_on = shifted(due_on, material.lead_time, -1)
-            order_on = last_open(order_on, supplier.no_orders_on if supplier else [])
-            lot = Lot(None, due_on, self.fresh_expiry(material, due_on))
-            if order_on >= self.today and self.usable_periods(material, lot)[:1] == [t]:
-                self.add_supply(material, due_on, lot, material.min_order, most, material.order_cost)
-
-    def add_stock(self, item):
-        highs, lots = self.highs, self.lots[item.item]
-        for lot in lots:
-            left = lot.quantity
-            for t in self.usable_periods(item, lot):
-                lot.picked[t], lot.left[t] = highs.addVariable(), highs.addVariable()
-                highs.addConstr(lot.left[t] + lot.picked[t] == left)
-                left = lot.left[t]
-                self.stock[item.item, t].append(left)
-                self.cost.append(item.holding_cost * left)
-            last_day = self.days[-1][-1]
-            if lot.expires_on is not None and lot.expires_on <= last_day:
-                self.cost.append(item.disposal_cost * left)
-            elif self.plant.policy.ending_stock == "value" and lot.left:
-                self.cost.append(
-                    -ENDING_SHARE * item.unit_cost * self.lasts(item, lot, last_day + DAY) * left
-                )
-        shipped = self.add_shipments(item)
-        for t in self.periods:
-            used = [
-                product.bom[item.item] * self.runs[product.item, t]
-                for product in self.plant.products
-                if product.bom.get(item.item) and (product.item, t) in self.runs
-            ]
-            on_shelf = [lot for lot in lots if t in lot.picked]
-            highs.addConstr(self.total(lot.picked[t] for lot in on_shelf) == self.total(used + shipped[t]))
-            if self.plant.policy.picking == "fefo":
-                self.pick_first_expired_first(on_shelf, t)
-            if item.safety_stock:
-                missing = highs.addVariable()
-                highs.addConstr(self.total(self.stock[item.item, t]) + missing >= item.safety_stock)
-                self.cost.append(item.safety_stock_cost * missing)
-
-    def add_shipments(self, item):
-        """Each period's demand is shipped on time, shipped in some later period, or lost."""
-        shortage_cost, backlog_cost = (
-            getattr(item, name, None) for name in ("shortage_cost", "backlog_cost")
-        )
-        shipped = [[] for _ in self.periods]
-        for due, demand in enumerate(self.demand[item.item]):
-            parts = [self.highs.addVariable()]
-            if shortage_cost is None:
-                self.shortage.append(parts[0])
-            else:
-                self.cost.append(shortage_cost * parts[0])
-            for t in [due] if backlog_cost is None else self.periods[due:]:
-                parts.append(self.highs.addVariable())
-                shipped[t].append(parts[-1])
-                self.cost.append((backlog_cost or 0) * (t - due) * parts[-1])
-            self.highs.addConstr(self.total(parts) == demand)
-        return shipped
-
-    def pick_first_expired_first(self, lots, t):
-        """While a lot has something left, none that expires later is touched."""
-        for lot in lots:
-            later = [x for x in lots if (x.expires_on or date.max) > (lot.expires_on or date.max)]
-            if later:
-                has_some_left = self.highs.addBinary()
-                self.highs.addConstr(lot.left[t] <= BIG * has_some_left)
-                self.highs.addConstr(self.total(x.picked[t] for x in later) <= BIG * (1 - has_some_left))
-
-    def add_resources(self):
-        for resource in self.plant.resources:
-            for t in self.periods:
-                load = [
-                    p.uses.get(resource.name, 0) * self.runs[p.item, t]
-                    + p.setup_uses.get(resource.name, 0) * self.setups[p.item, t]
-                    for p in self.plant.products
-                    if (p.item, t) in self.runs
-                ]
-                self.highs.addConstr(self.total(load) <= self.capacity(resource, t))
+    def add_stock(self, name):
+        rules, highs, item = self.rules, self.highs, self.rules.items[name]
+        for day in (day for day in rules.days if (name, day) in self.needs):
+            shelf = [lot for lot in self.lots[name] if rules.is_usable(name, lot, day)]
+            for lot in shelf:
+                self.picked[lot][day] = highs.addVariable()
+            highs.addConstr(total(self.picked[lot][day] for lot in shelf) == total(self.needs[name, day]))
+            # Where only demand draws on it, this says nothing new, but shortens the solve.
+            if len(self.needs[name, day]) == 1 and (name, day) in rules.demand and (name, 0) not in self.waiting:
+                for lot in (lot for lot in shelf if lot in self.switch_of):
+                    highs.addConstr(self.picked[lot][day] <= rules.demand[name, day] * self.switch_of[lot])
+        for lot in self.lots[name]:
+            highs.addConstr(self.left(lot) >= 0)
+            price = item.disposal_cost * bool(rules.dispose_on(lot)) - rules.ending_value(name, lot)
+            self.costs.append(price * self.left(lot))
+        self.costs += [item.holding_cost * self.stock(name, day) for day in rules.ends]
+        for day, floor, share in rules.safety_floors(name):
+            self.misses.append(missing := highs.addVariable())
+            highs.addConstr(self.stock(name, day) + missing >= floor)
+            self.costs.append(share * item.safety_stock_cost * missing)
 
     def add_storages(self):
-        """Lots that wait take space too. What is already there or on its way always has room."""
-        for storage in self.plant.storages:
-            for t, days in enumerate(self.days):
-                taken, waiting, committed = [], 0, 0
-                for item in self.items.values():
-                    space = item.storage.get(storage.name, 0)
-                    taken += [space * left for left in self.stock[item.item, t]]
-                    committed += space * self.draw_down_given_lots(item)[1][t]
-                    waiting += space * sum(
-                        lot.quantity
-                        for lot in self.given_lots(item)
-                        if lot.on_site_from <= days[-1] <= (lot.expires_on or date.max)
-                        and (lot.blocked or lot.available_on > days[0])
-                    )
-                self.overflow.append(self.highs.addVariable())
-                room = max(storage.capacity - waiting, committed)
-                self.highs.addConstr(self.total(taken) - self.overflow[-1] <= room)
+        for storage in self.rules.plant.storages:
+            for day in self.rules.ends:
+                taken = (
+                    item.storage[storage.name] * self.left(lot, day)
+                    for name, item in self.rules.items.items()
+                    for lot in self.lots[name]
+                    if storage.name in item.storage and self.rules.takes_space(name, lot, day)
+                )
+                self.highs.addConstr(total(taken) <= storage.capacity)
 
-    def given_lots(self, item):
-        return [lot for lot in self.lots[item.item] if lot.on_site_from]
-
-    def draw_down_given_lots(self, item):
-        """Unmet need and closing stock by period, were everything made just in time."""
-        need = list(self.demand[item.item])
-        for parent in self.plant.products:
-            for t, unmet in enumerate(
-                self.draw_down_given_lots(parent)[0] if item.item in parent.bom else ()
-            ):
-                if in_time := [s for s in self.periods if self.can_run_by(parent, s, self.days[t][0])]:
-                    need[in_time[-1]] += parent.bom[item.item] * unmet
-        stock = [0] * len(need)
-        for lot in sorted(self.given_lots(item), key=lambda lot: lot.expires_on or date.max):
-            left = lot.quantity
-            for t in self.usable_periods(item, lot):
-                taken = min(left, need[t])
-                need[t], left = need[t] - taken, left - taken
-                stock[t] += left
-        return need, stock
-
-    def can_run_by(self, product, t, day):
-        """Whether the smallest run, alone in the plant, could start in `t` and be ready by `day`."""
-        if (product.item, t) not in self.runs or self.run_lots[product.item, t].available_on > day:
-            return False
-        smallest = product.batch_size or 1e-6
-        limits = [
-            (smallest * product.uses.get(r.name, 0) + product.setup_uses.get(r.name, 0), self.capacity(r, t))
-            for r in self.plant.resources
-        ]
-        if product.capacity is not None:
-            limits.append((smallest, product.capacity * sum(map(self.share_of_a_period, self.days[t]))))
-        return all(needed <= limit + 1e-9 for needed, limit in limits)
-
-    def capacity(self, resource, t):
-        total = 0
-        for day in self.days[t]:
-            rates = [e.capacity for e in resource.exceptions if e.start <= day <= (e.end or e.start)]
-            total += [resource.capacity, *rates][-1] * self.share_of_a_period(day)
-        return total
+    def order_picking(self, name, every_day):
+        """While a lot has something left, none that comes after it has been touched since it was there."""
+        for lot in self.lots[name]:
+            days = list(self.picked[lot])
+            for day in days if every_day else days[-1:]:
+                later = [x for x in self.lots[name] if x.turn > lot.turn]
+                picks = [p for x in later for on, p in self.picked[x].items() if days[0] <= on <= day]
+                if picks and (lot, day) not in self.ordered_picking:
+                    self.ordered_picking.add((lot, day))
+                    has_some_left = self.highs.addBinary()
+                    self.highs.addConstr(self.left(lot, day) <= BIG * has_some_left)
+                    self.highs.addConstr(total(picks) <= BIG * (1 - has_some_left))
 
     # Solving
 
-    def total(self, terms):
-        return sum(terms, highspy.highs_linear_expression())
+    def settle(self, goal):
+        """Minimises it, and holds it there."""
+        best = self.minimise(goal, is_cost=False)
+        self.highs.addConstr(goal <= best + 1e-7)
+        return best
 
-    def solve(self, seconds):
-        options = {
-            "mip_rel_gap": 0.0,
-            "mip_feasibility_tolerance": 1e-8,
-            # With it, HiGHS cuts off the optimum of the mixed plant of seed 1097.
-            "presolve": "off",
-            "threads": 1,
-            "time_limit": float(seconds),
-        }
-        for name, value in options.items():
-            self.highs.setOptionValue(name, value)
-        best = []
-        for terms in (self.overflow, self.shortage, self.cost):
-            if terms:
-                self.highs.minimize(self.total(terms))
-                status = self.highs.getModelStatus()
-                if status == highspy.HighsModelStatus.kTimeLimit:
-                    raise TimeoutError("the plain model is too slow for this plant")
-                assert status == highspy.HighsModelStatus.kOptimal
-            best.append(self.highs.getObjectiveValue() if terms else 0.0)
-            self.highs.addConstr(self.total(terms) <= best[-1] + 1e-7)
-        return Optimum(*best)
+    def minimise(self, goal, is_cost=True):
+        """The order of picking takes many binaries, so they are added only if the walk shows the need."""
+        for every_day in (False, True, None):
+            self.highs.minimize(goal)
+            status = self.highs.getModelStatus()
+            if status == highspy.HighsModelStatus.kTimeLimit:
+                raise TimeoutError("the plain model is too slow for this plant")
+            assert status in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kModelEmpty), status
+            self.solution = self.highs.getSolution().col_value
+            if self.rules.plant.policy.picking == "free" or self.walks_alike(is_cost):
+                break
+            assert every_day is not None or self.rules.has_open_timing, "the plain walk and model disagree"
+            for name in self.rules.items if every_day is not None else ():
+                self.order_picking(name, every_day)
+        return self.value(goal)
+
+    def walks_alike(self, is_cost):
+        try:
+            walk = Walk(self.rules, self.decisions())
+        except Broken:
+            return False
+        return not is_cost or abs(walk.objective - self.value(self.cost)) < 1e-3
+
+    def value(self, amount):
+        amount = total([amount])
+        return (amount.constant or 0) + sum(
+            factor * self.solution[column] for column, factor in zip(amount.idxs, amount.vals, strict=True)
+        )
+
+    def decisions(self):
+        parts = (self.quantities, self.lost, self.waiting, self.substituted)
+        values = ({key: self.value(amount) for key, amount in part.items()} for part in parts)
+        return Decisions(*({key: q for key, q in part.items() if q > DUST / 10} for part in values))

@@ -6,10 +6,11 @@ from shelfplan.messages import Forecast, Inventory, Plant
 from tests.model.plain_dates import periods_from
 
 
-def case(*, demand=None, lines=(), lots=(), receipts=(), as_of="2026-01-05T06:00:00Z", **plant):
+def case(*, demand=None, lines=(), as_of="2026-01-05T06:00:00Z", **plant):
     """`demand` gives each item's quantities by period. Unless told, there are four weeks."""
+    stock = {name: plant.pop(name) for name in Inventory.model_fields.keys() & plant.keys() - {"site"}}
     plant = Plant.model_validate({"site": "tiny", "version": 1, "period": "week", "horizon": 4} | plant)
-    inventory = Inventory.model_validate({"site": "tiny", "as_of": as_of, "lots": lots, "receipts": receipts})
+    inventory = Inventory.model_validate({"site": "tiny", "as_of": as_of} | stock)
     periods = periods_from(inventory.as_of.date(), plant.period, plant.horizon)
     by_period = [
         {"item": item, "date": periods[t][0], "quantity": quantity}
@@ -32,8 +33,8 @@ def receipt(item, order, quantity, due_on, **fields):
     return _dated({"item": item, "order": order, "quantity": quantity, "due_on": due_on} | fields)
 
 
-def line(item, day, quantity, period="day"):
-    return {"item": item, "date": f"2026-{day}", "quantity": quantity, "period": period}
+def line(item, day, quantity, period="day", **fields):
+    return {"item": item, "date": f"2026-{day}", "quantity": quantity, "period": period} | fields
 
 
 def _rows(entries, day):
@@ -62,19 +63,3 @@ def disposals(plan):
 
 def warning_codes(plan):
     return {warning.code for warning in plan.warnings}
-
-
-def assert_agrees(plant, plan, best):
-    """The plan is proven optimal, is as good as `best` and no better, and claims no bound above it."""
-    priced = {product.item for product in plant.products if product.shortage_cost is not None}
-    shortage = sum(s.quantity for s in plan.shortages if s.item not in priced)
-    assert shortage == pytest.approx(best.shortage, abs=1e-4)
-    assert plan.solve.objective == pytest.approx(best.objective, abs=2e-3)
-    assert plan.solve.status == "optimal"
-    assert plan.solve.bound <= best.objective + 2e-3
-    assert "solver_failed" not in warning_codes(plan)
-    cost = plan.cost
-    penalties = cost.shortage_penalty + cost.backlog_penalty + cost.safety_stock_penalty
-    assert cost.total + penalties - cost.ending_stock_value == pytest.approx(best.objective, abs=2e-3)
-    assert sum(order.cost for order in plan.orders) == pytest.approx(cost.purchase + cost.ordering, abs=1e-3)
-    assert sum(disposal.cost for disposal in plan.disposals) == pytest.approx(cost.disposal, abs=1e-3)
