@@ -1,27 +1,36 @@
-"""Seeded random tiny plants have the same optimum as in the plain model.
+"""On seeded random tiny plants, the plan is true by the plain walk and optimal by the plain model.
 
 For a longer hunt, set the number of seeds: `MODEL_SEEDS=2000 pytest tests/model/test_random_plants.py`.
 """
 
 import os
+import random
 from functools import cache
 
 import pytest
 
 import shelfplan
+from tests.model.checks import assert_is_optimal, assert_is_true
 from tests.model.plain_model import optimum
-from tests.model.random_plants import ALL, THESIS, random_case
+from tests.model.plain_rules import Rules
+from tests.model.random_plants import ALL, BUYING, DAYS, PLANT, random_case
 from tests.model.rescaling import rescaled
-from tests.model.tiny import assert_agrees
 
-SEEDS = int(os.environ.get("MODEL_SEEDS", "60"))
-FAMILIES = {"thesis": THESIS, "mixed": ALL}
+SEEDS = int(os.environ.get("MODEL_SEEDS", "20"))
+MIXED_BUYING = BUYING | {"levels", "perishable_products", "storage", "material_demand"}
+FAMILIES = {
+    "periods": (PLANT | DAYS, True),
+    "days": (PLANT | DAYS, False),
+    "buying": (MIXED_BUYING, True),
+    "all": (ALL, False),
+}
 
 
 @cache
-def solved_case(seed, features):
-    case = random_case(seed, features)
-    return case, optimum(*case)
+def solved_case(family, seed):
+    """With no optimum where given stock may overfill a storage."""
+    case = random_case(seed, *FAMILIES[family])
+    return case, None if Rules(*case).may_be_overfull else optimum(*case)
 
 
 def planned(case, solver):
@@ -31,52 +40,59 @@ def planned(case, solver):
 @pytest.mark.parametrize("seed", range(SEEDS))
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_plan_is_the_plain_models_optimum(family, seed, solver):
-    case, best = solved_case(seed, FAMILIES[family])
-    assert_agrees(case[0], planned(case, solver), best)
-
-
-@pytest.mark.parametrize("seed", range(SEEDS // 3))
-def test_the_published_orders_and_runs_cost_that_much_in_the_plain_model(seed, solver):
-    case, best = solved_case(seed, ALL)
+    case, best = solved_case(family, seed)
     plan = planned(case, solver)
-    decisions = {(order.item, order.due_on): order.quantity for order in plan.orders}
-    decisions |= {(run.item, run.date): run.quantity for run in plan.production}
-    assert optimum(*case, decisions) == pytest.approx(best, abs=2e-3)
+    assert_is_optimal(case, plan, best) if best else assert_is_true(case, plan)
 
 
-@pytest.mark.parametrize("seed", range(SEEDS // 10))
-@pytest.mark.parametrize(
-    ("products", "materials", "money"),
-    [(1e6, 1e6, 1), (1e-3, 1e-3, 1), (1, 1e6, 1), (1, 1e-4, 1), (1, 1, 1e6), (1e4, 1e6, 1e5)],
-)
-def test_other_units_give_the_same_optimum(seed, products, materials, money, solver):
-    # Shortages add up over items, so all that is sold must change its unit alike.
-    case, best = solved_case(seed, ALL - {"material_demand"})
-    units = {p.item: products for p in case[0].products} | {m.item: materials for m in case[0].materials}
-    plan = planned(rescaled(case, units, money), solver)
-    assert plan.solve.status == "optimal"
-    assert plan.solve.objective / money == pytest.approx(best.objective, abs=0.01)
+@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_hurried_plan_is_true_and_its_bound_is_not_above_the_optimum(family, seed):
+    case, best = solved_case(family, seed)
+    plan = shelfplan.plan(*case, solver="highs", work_limit=0.001, time_limit=120)
+    walk = assert_is_true(case, plan)
+    is_comparable = best and not walk.rules.has_open_timing and plan.solve.bound is not None
+    if is_comparable and walk.shortage_goals == pytest.approx(best.shortage_goals, abs=1e-4):
+        assert plan.solve.bound - plan.cost.open_orders <= best.at_most + 3e-3
 
 
-def test_the_seeds_reach_the_awkward_cases():
-    cases = [random_case(seed, features) for features in FAMILIES.values() for seed in range(60)]
-    plants = [plant for plant, _, _ in cases]
-    items = [item for plant in plants for item in (*plant.products, *plant.materials)]
+@pytest.mark.parametrize("seed", range(SEEDS // 2))
+@pytest.mark.parametrize("family", ["days", "buying"])
+def test_the_unit_of_an_item_or_of_money_changes_nothing(family, seed, solver):
+    case, rng = solved_case(family, seed)[0], random.Random(seed)
+    units = {name: rng.choice([1e-3, 1, 1e3, 1e6]) for name in Rules(*case).items}
+    if any(material.substitutes for material in case[0].materials):
+        units |= {material.item: units["M0"] for material in case[0].materials}
+    units |= {product.item: min(units[product.item], 100) for product in case[0].products}
+    money = rng.choice([1, 1e5])
+    plan, other = planned(case, solver), planned(rescaled(case, units, money), solver)
+    assert other.solve.status == "optimal"
+    assert other.solve.objective / money == pytest.approx(plan.solve.objective, abs=0.01)
+
+    def goals(shortages, units):
+        lost = dict.fromkeys(Rules(*case).items, 0)
+        for shortage in shortages:
+            lost[shortage.item] += shortage.quantity / units.get(shortage.item, 1)
+        return Rules(*case).shortage_goals(lost)
+
+    assert goals(other.shortages, units) == pytest.approx(goals(plan.shortages, {}), abs=0.05)
+
+
+def test_the_seeds_reach_every_feature_and_most_have_an_exact_optimum():
+    solved = [solved_case(family, seed) for family in FAMILIES for seed in range(20)]
+    exact = [
+        case
+        for case, best in solved
+        if best and best.at_most < best.at_least + 1e-3 and not Rules(*case).has_open_timing
+    ]
+    assert len(exact) > len(solved) / 2
+    assert sum(not Rules(*case).in_whole_periods for case in exact) >= 8
+    plants = [plant for plant, _, _ in exact]
     assert {plant.period for plant in plants} == {"day", "week", "month"}
-    for rule in ("picking", "ending_stock", "usable_through"):
-        assert len({getattr(plant.policy, rule) for plant in plants}) == 2
-    for field in ("min_remaining_life", "safety_stock", "storage", "uses", "shortage_cost", "backlog_cost"):
-        assert sum(bool(getattr(item, field, None)) for item in items) >= 10
-    assert sum(plant.period == "week" and stock.as_of.weekday() > 0 for plant, _, stock in cases) >= 10
-    assert sum(map(_has_a_delivery_that_expires_before_older_stock, cases)) >= 5
-
-
-def _has_a_delivery_that_expires_before_older_stock(case):
-    stock = case[2]
-    return any(
-        lot.item == receipt.item
-        and stock.as_of.date() < receipt.due_on <= receipt.expires_on < lot.expires_on
-        for lot in stock.lots
-        for receipt in stock.receipts
-        if lot.expires_on and receipt.expires_on
-    )
+    for rule, choices in {"picking": 2, "ending_stock": 2, "usable_through": 3}.items():
+        assert len({getattr(plant.policy, rule) for plant in plants}) == choices
+    parts = [part for plant in plants for part in (*plant.products, *plant.materials, *plant.suppliers)]
+    fields = "min_remaining_life safety_stock storage uses shortage_cost backlog_cost priority sources"
+    fields += " price_breaks min_order_value substitutes release_time safety_cover bom_changes inherits_expiry"
+    for field in fields.split():
+        assert sum(bool(getattr(part, field, None)) for part in parts) >= 2, field

@@ -18,8 +18,8 @@ def plant_of(**parts):
     return Plant.model_validate({"site": "shop", "version": 1, "period": "day", "horizon": 4, **parts})
 
 
-def stock_on(number, *lots):
-    return Inventory.model_validate({"site": "shop", "as_of": f"{day(number)}T05:00:00Z", "lots": lots})
+def stock_on(number, *lots, receipts=()):
+    return Inventory(site="shop", as_of=f"{day(number)}T05:00:00Z", lots=lots, receipts=receipts)
 
 
 def history_of(plant, **demand):

@@ -7,14 +7,14 @@ import pytest
 from shelfplan.engine import make_plan
 from shelfplan.messages import InputError
 from shelfplan.messages.inputs import ForecastLine
-from shelfplan.planning.calendar import Calendar, date_at_plant
+from shelfplan.planning.calendar import Calendar, today_at
 from shelfplan.simulation import policies
 from shelfplan.simulation.compare import compare
-from shelfplan.simulation.floor import Purchase
 from shelfplan.simulation.history import History
 from shelfplan.simulation.policies import Decisions
 from shelfplan.simulation.rolling import Outlook, Rolling
-from tests.model.random_plants import random_case
+from shelfplan.simulation.shop_floor import Purchase
+from tests.model.random_plants import ALL, random_case
 from tests.simulation.shop import MILK, OPTIONS, day, history_of, plant_of, stock_on
 
 
@@ -35,8 +35,8 @@ def test_changing_the_future_changes_no_earlier_decision(monkeypatch):
     decided = []
     for policy in (policies.Planner, policies.ExpiryAwareMrp, policies.ExpiryBlindMrp):
 
-        def recording(self, forecast, floor, decide=policy.decide):
-            decided.append((forecast.issued_at.date(), decide(self, forecast, floor)))
+        def recording(self, forecast, shop, decide=policy.decide):
+            decided.append((forecast.issued_at.date(), decide(self, forecast, shop)))
             return decided[-1][1]
 
         monkeypatch.setattr(policy, "decide", recording)
@@ -126,16 +126,16 @@ def test_churn_counts_added_dropped_and_resized_orders_on_days_that_both_plans_c
     class Scripted:
         plans = iter([{1: 5, 2: 5, 3: 5, 4: 5}, {2: 5, 3: 6, 5: 5, 6: 5}])
 
-        def decide(self, forecast, floor):
+        def decide(self, forecast, shop):
             return Decisions(
-                [Purchase("milk", q, day(n - 1), day(n)) for n, q in next(self.plans).items()], {}
+                [Purchase(*plant.materials, q, day(n - 1), day(n)) for n, q in next(self.plans).items()], {}, {}
             )
 
     plant = plant_of(horizon=6, materials=[MILK])
     rolling = Rolling(plant, Scripted(), {}, day(0))
     for today in (day(0), day(1)):
         rolling.step(
-            Outlook(plant, Calendar.starting(today, "day", 6), ["milk"], np.ones((1, 6))), np.ones(1), today
+            Outlook(plant, Calendar.starting(today, "day", 6), ["milk"], np.ones((1, 6))), np.ones((1, 1))
         )
     # Day 1's was placed and day 6 is new to the horizon. Day 2's stays; those of 3, 4 and 5 change.
     assert rolling.result("shelfplan").churn == 3 / 4
@@ -148,9 +148,9 @@ def test_a_start_other_than_the_day_of_the_opening_stock_is_refused():
 
 
 @pytest.mark.parametrize("seed", range(16))
-def test_on_random_plants_quantity_and_money_add_up_and_every_planned_run_is_made(seed, results):
-    plant, forecast, stock = random_case(seed)
-    rng, today = random.Random(seed), date_at_plant(stock.as_of, plant.timezone)
+def test_on_random_plants_quantity_and_money_add_up_and_no_more_is_made_than_planned(seed, results):
+    plant, forecast, stock = random_case(seed, ALL)
+    rng, today = random.Random(seed), today_at(plant, stock.as_of)
     end = Calendar.starting(today, plant.period, 3).last_day
     items = {line.item for line in forecast.lines} | {(plant.products or plant.materials)[0].item}
     scale = {"day": 6, "week": 1, "month": 0.2}[plant.period]
@@ -172,6 +172,14 @@ def test_on_random_plants_quantity_and_money_add_up_and_every_planned_run_is_mad
                 r.consumed + r.shipped + r.wasted + r.closing, abs=1e-4
             )
             assert r.shipped <= r.demand + 1e-4
-    runs = [run for result in results for run in result.plan.production if run.date == result.plan.today]
+    runs = [
+        run
+        for result in results
+        for run in result.plan.production
+        if run.date <= Calendar.starting(result.plan.today, plant.period, 1).last_day
+    ]
     for made in comparison.policies[0].items[: len(plant.products)]:
-        assert made.supplied == pytest.approx(sum(r.quantity for r in runs if r.item == made.item), abs=1e-4)
+        planned = sum(run.quantity for run in runs if run.item == made.item)
+        # Within a longer period, a day's sales may take what a later run was to use.
+        assert made.supplied <= planned + 1e-4
+        assert plant.period != "day" or made.supplied == pytest.approx(planned, abs=1e-4)

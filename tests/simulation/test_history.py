@@ -25,7 +25,7 @@ def test_lines_add_up_and_are_spread_and_missing_days_have_no_demand():
 def test_the_forecast_is_the_mean_of_the_same_weekday_in_the_last_weeks():
     history = history_of(PLANT, milk=range(30))
     # Day 23 is a Wednesday. The two before it are days 9 and 16; the two Tuesdays are 15 and 22.
-    forecast = repeated(weekday_means(history, day(23), weeks=2), day(23), days=8)
+    forecast = repeated(weekday_means(history, day(23), weeks=2), day(23), 8, plant_of(materials=[MILK]))
     assert forecast.tolist() == [[12.5, 13.5, 14.5, 15.5, 16.5, 17.5, 18.5, 12.5]]
 
 

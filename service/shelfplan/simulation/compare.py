@@ -6,11 +6,12 @@ from datetime import date
 
 import numpy as np
 
-from shelfplan.messages import Forecast, InputError, Inventory, Plant, SolveOptions
-from shelfplan.planning.build import build_problem
-from shelfplan.planning.calendar import Calendar, date_at_plant
-from shelfplan.planning.problem import Floats, Lot
+from shelfplan.messages import InputError, Inventory, Plant, SolveOptions
+from shelfplan.messages.plant import Item
+from shelfplan.planning.calendar import Calendar, today_at
+from shelfplan.planning.problem import Floats
 from shelfplan.simulation.history import History, repeated, weekday_means
+from shelfplan.simulation.opening import opening_batches
 from shelfplan.simulation.policies import ExpiryAwareMrp, ExpiryBlindMrp, Planner
 from shelfplan.simulation.report import Comparison, PolicyName, PolicyResult, Saving
 from shelfplan.simulation.rolling import Outlook, Rolling
@@ -36,13 +37,13 @@ def compare(
 ) -> Comparison:
     """`on_period` is told how many periods are done, of how many, and the day that has been reached."""
     if stock:
-        counted_on = date_at_plant(stock.as_of, plant.timezone)
+        counted_on = today_at(plant, stock.as_of)
         if start and start != counted_on:
             raise InputError(f"the replay cannot start on {start}: the stock was counted on {counted_on}")
         start = counted_on
     periods = periods_to_replay(history, plant.period, forecast_weeks, start, end)
     start, end = periods[0][0], periods[-1][1]
-    opening, warnings = _lots_of(plant, stock or _run_in(plant, history, start, forecast_weeks))
+    opening, warnings = opening_batches(plant, stock or _run_in(plant, history, start, forecast_weeks))
     planner = Planner(plant, options)
     rolls: dict[PolicyName, Rolling] = {
         "shelfplan": Rolling(plant, planner, opening, start),
@@ -54,10 +55,10 @@ def compare(
         if on_period:
             on_period(done, len(periods), today)
         outlook = _outlook(plant, history, today, weekday_means(history, today, forecast_weeks))
-        demand = history.between(today, last_day).sum(axis=1)
-        error += float(np.abs(outlook.by_period[:, 0] - demand).sum())
+        demand = history.between(today, last_day)
+        error += float(np.abs(outlook.by_period[:, 0] - demand.sum(axis=1)).sum())
         for roll in rolls.values():
-            roll.step(outlook, demand, last_day)
+            roll.step(outlook, demand)
     if on_period:
         on_period(len(periods), len(periods), end)
     results = [roll.result(name) for name, roll in rolls.items()]
@@ -80,9 +81,8 @@ def compare(
 
 def _outlook(plant: Plant, history: History, today: date, means: Floats) -> Outlook:
     calendar = Calendar.starting(today, plant.period, plant.horizon)
-    return Outlook(
-        plant, calendar, history.items, repeated(means, today, (calendar.last_day - today).days + 1)
-    )
+    by_day = repeated(means, today, calendar.days, plant)
+    return Outlook(plant, calendar, history.items, by_day, history.is_no_finer_than(plant.period))
 
 
 def _run_in(plant: Plant, history: History, start: date, weeks: int) -> Inventory:
@@ -93,31 +93,28 @@ def _run_in(plant: Plant, history: History, start: date, weeks: int) -> Inventor
     means, periods = weekday_means(history, start, weeks), periods_before(start, plant.period, plant.horizon)
     roll = Rolling(plant, ExpiryAwareMrp(plant), {}, periods[0][0])
     for today, last_day in periods:
-        demand = repeated(means, today, (last_day - today).days + 1).sum(axis=1)
-        roll.step(_outlook(plant, history, today, means), demand, last_day)
-    roll.floor.open_period(start, start)
-    return roll.floor.snapshot()
-
-
-def _lots_of(plant: Plant, stock: Inventory) -> tuple[dict[str, list[Lot]], list[str]]:
-    """Opening stock is read as the service reads a snapshot, with the same warnings."""
-    problem = build_problem(plant, Forecast(site=plant.site, issued_at=stock.as_of, lines=[]), stock)
-    lots = {item.item: own for item, own in zip(problem.items, problem.lots, strict=True)}
-    return lots, [warning.message for warning in problem.warnings]
+        demand = repeated(means, today, (last_day - today).days + 1, plant)
+        roll.step(_outlook(plant, history, today, means), demand)
+    roll.shop.open_period(start, start)
+    return roll.shop.snapshot()
 
 
 def _caveats(plant: Plant, results: list[PolicyResult], stops: Counter[str]) -> Iterator[str]:
-    if (risk := plant.policy.expiry_risk) and any(
-        item.shelf_life and item.safety_stock for item in (*plant.products, *plant.materials)
-    ):
+    items = (*plant.products, *plant.materials)
+    buffered = (item for item in items if item.safety_stock or item.safety_cover)
+    if (risk := plant.policy.expiry_risk) and any(map(_perishes, buffered)):
         yield f"To plan as Shelfplan did here, set policy.expiry_risk to {risk:g}."
-    priced = {product.item for product in plant.products if product.shortage_cost is not None}
+    priced = {item.item for item in items if item.shortage_cost is not None}
     fill_rates = {tuple(item.fill_rate for item in r.items if item.item not in priced) for r in results}
     if len(fill_rates) > 1:
         yield "Lost sales cost nothing without a shortage_cost, so serving less looks cheaper."
     for stop, why in _STOP_NOTES.items():
         if stops[stop]:
             yield f"{stops[stop]:,} of {stops.total():,} plans {why}."
+
+
+def _perishes(item: Item) -> bool:
+    return any(terms.shelf_life for terms in (item, *getattr(item, "sources", ())))
 
 
 def _saving(ours: PolicyResult, theirs: PolicyResult) -> Saving:

@@ -19,7 +19,7 @@ class RealisedCost(OutputPart):
     holding: float = 0
     disposal: float = 0
     lost_sales: float = 0
-    """At `shortage_cost`, where a product has one."""
+    """At `shortage_cost`, where an item has one."""
     backlog: float = 0
     stock_change: float = 0
     """The value of opening stock and open orders, less that of the closing ones."""
