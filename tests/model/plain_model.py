@@ -92,7 +92,9 @@ class PlainModel:
         self.quantities[supply], self.is_on[supply] = total(amounts), total(switches)
         highs.addConstr(self.is_on[supply] <= 1)
         if terms.batch_size:
-            highs.addConstr(total(amounts) == terms.batch_size * highs.addIntegral(0, BIG // terms.batch_size))
+            highs.addConstr(
+                total(amounts) == terms.batch_size * highs.addIntegral(0, BIG // terms.batch_size)
+            )
         self.costs.append(total(switches) * (terms.setup_cost if supply.source is None else terms.order_cost))
 
     def add_limits(self):
@@ -156,7 +158,9 @@ class PlainModel:
         for name in rules.items:
             self.add_shipments(name)
         for (name, day), need in [(key, total(needs)) for key, needs in self.needs.items()]:
-            uses = {other: self.highs.addVariable() for other in getattr(rules.items[name], "substitutes", ())}
+            uses = {
+                other: self.highs.addVariable() for other in getattr(rules.items[name], "substitutes", ())
+            }
             for other, use in uses.items():
                 self.substituted[name, other, day] = use
                 self.needs[name, day].append(-1 * use)
@@ -199,7 +203,11 @@ class PlainModel:
                 self.picked[lot][day] = highs.addVariable()
             highs.addConstr(total(self.picked[lot][day] for lot in shelf) == total(self.needs[name, day]))
             # Where only demand draws on it, this says nothing new, but shortens the solve.
-            if len(self.needs[name, day]) == 1 and (name, day) in rules.demand and (name, 0) not in self.waiting:
+            if (
+                len(self.needs[name, day]) == 1
+                and (name, day) in rules.demand
+                and (name, 0) not in self.waiting
+            ):
                 for lot in (lot for lot in shelf if lot in self.switch_of):
                     highs.addConstr(self.picked[lot][day] <= rules.demand[name, day] * self.switch_of[lot])
         for lot in self.lots[name]:

@@ -195,7 +195,9 @@ class Rules:
     def is_usable(self, name, lot, day):
         days = self.periods[self.period_of[day]]
         must_last_to = {None: day, "period_start": days[0], "period_end": days[-1]}
-        return lot.usable_from <= day and self.lasts(name, lot, must_last_to[self.plant.policy.usable_through])
+        return lot.usable_from <= day and self.lasts(
+            name, lot, must_last_to[self.plant.policy.usable_through]
+        )
 
     def takes_space(self, name, lot, day):
         waits = lot.arrives_on <= day < lot.usable_from and day <= (lot.expires_on or date.max)

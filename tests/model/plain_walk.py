@@ -80,7 +80,9 @@ class Walk:
             for name, floor, share in floors[day]:
                 missing = max(0, floor - self.stock(name, day))
                 self.below_floor += missing
-                self.cost["safety_stock_penalty"] += share * missing * (rules.items[name].safety_stock_cost or 0)
+                self.cost["safety_stock_penalty"] += (
+                    share * missing * (rules.items[name].safety_stock_cost or 0)
+                )
             if day in rules.ends:
                 self._close_period(day)
         for name, lots in self.lots.items():
@@ -102,7 +104,9 @@ class Walk:
         return self.rules.shortage_goals(lost)
 
     def shelf(self, name, day):
-        usable = (x for x in self.lots[name] if x.quantity > DUST / 100 and self.rules.is_usable(name, x, day))
+        usable = (
+            x for x in self.lots[name] if x.quantity > DUST / 100 and self.rules.is_usable(name, x, day)
+        )
         return sorted(usable, key=lambda lot: lot.turn)
 
     def stock(self, name, day):

@@ -186,7 +186,9 @@ class _Dice:
         if self.uses("yield"):
             product["yield"] = self.rng.choice([0.5, 0.8, 0.95])
         if self.uses("bom_changes"):
-            product["bom_changes"] = [{"valid_from": self.day(-1), "bom": self.bill(lower_products, materials)}]
+            product["bom_changes"] = [
+                {"valid_from": self.day(-1), "bom": self.bill(lower_products, materials)}
+            ]
         if self.uses("inherits_expiry"):
             product["inherits_expiry"] = True
         return product

@@ -10,10 +10,12 @@ import pytest
 import shelfplan
 from shelfplan.messages import plant as plant_message
 from shelfplan.sheets.folder import read_inputs
+from tests.model.checks import assert_is_true
 from tests.model.tiny import orders
 
 ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs" / "plant.md").read_text()
+EXAMPLES = (ROOT / "examples" / "README.md").read_text()
 
 
 def planned(name):
@@ -49,6 +51,23 @@ def test_the_bakery_scraps_its_old_milk_and_keeps_to_its_suppliers_days():
     for order in plan.orders:
         last_open_day = 5 if order.supplier == "dairy" else 4
         assert max(order.order_on.weekday(), order.due_on.weekday()) <= last_open_day
+
+
+@pytest.mark.parametrize(("rolls", "bought"), [(4, [300]), (3, [150, 150])])
+def test_the_freezers_plan_says_what_to_thaw_when_as_its_readme_does(rolls, bought):
+    plant, *rest = read_inputs(ROOT / "examples" / "freezer")
+    case = (
+        plant.model_copy(update={"storages": [plant_message.Storage(name="freezer", capacity=rolls)]}),
+        *rest,
+    )
+    plan = shelfplan.plan(*case, solver="highs", gap=0, time_limit=120)
+    assert_is_true(case, plan)
+    assert ([order.quantity for order in plan.orders], plan.shortages, plan.disposals) == (bought, [], [])
+    rows = re.findall(r"^\| \w+day (\d+) March \| (\d+) \| \w+day (\d+) March", EXAMPLES, re.MULTILINE)
+    thawed = [
+        (run.date.day, run.quantity, run.expires_on.day) for run in plan.production if run.item == "thawed"
+    ]
+    assert thawed == [tuple(map(int, row)) for row in rows]
 
 
 def test_the_manuals_plant_gives_the_plan_that_it_describes(plan):

@@ -93,6 +93,8 @@ def test_the_seeds_reach_every_feature_and_most_have_an_exact_optimum():
         assert len({getattr(plant.policy, rule) for plant in plants}) == choices
     parts = [part for plant in plants for part in (*plant.products, *plant.materials, *plant.suppliers)]
     fields = "min_remaining_life safety_stock storage uses shortage_cost backlog_cost priority sources"
-    fields += " price_breaks min_order_value substitutes release_time safety_cover bom_changes inherits_expiry"
+    fields += (
+        " price_breaks min_order_value substitutes release_time safety_cover bom_changes inherits_expiry"
+    )
     for field in fields.split():
         assert sum(bool(getattr(part, field, None)) for part in parts) >= 2, field

@@ -128,7 +128,9 @@ def test_churn_counts_added_dropped_and_resized_orders_on_days_that_both_plans_c
 
         def decide(self, forecast, shop):
             return Decisions(
-                [Purchase(*plant.materials, q, day(n - 1), day(n)) for n, q in next(self.plans).items()], {}, {}
+                [Purchase(*plant.materials, q, day(n - 1), day(n)) for n, q in next(self.plans).items()],
+                {},
+                {},
             )
 
     plant = plant_of(horizon=6, materials=[MILK])

@@ -37,7 +37,9 @@ class History:
             raise InputError("the history has no demand for any of the plant's items")
         rows = {name: row for row, name in enumerate(items)}
         lines = [line for line in lines if line.item in rows]
-        spans = [days_of(line.date, "day" if line.kind == "order" else line.period or period) for line in lines]
+        spans = [
+            days_of(line.date, "day" if line.kind == "order" else line.period or period) for line in lines
+        ]
         first_day = min(line.date for line in lines)
         start, closed = first_day.toordinal(), frozenset(plant.closed_on)
         days = max(span.stop for span in spans) - start

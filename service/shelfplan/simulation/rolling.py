@@ -33,14 +33,21 @@ class Outlook:
             {"item": items[i], "date": calendar.date_of(day), "quantity": by_day[i, day]}
             for i, day in np.argwhere(by_day * ~lumped[calendar.period_of]).tolist()
         ] + [
-            {"item": items[i], "date": calendar.starts[t], "quantity": self.by_period[i, t], "period": plant.period}
+            {
+                "item": items[i],
+                "date": calendar.starts[t],
+                "quantity": self.by_period[i, t],
+                "period": plant.period,
+            }
             for i, t in np.argwhere(self.by_period * lumped).tolist()
         ]
 
     def message(self, waiting: Mapping[str, float]) -> Forecast:
         """Demand that is still waiting is due now."""
         today = self.calendar.today
-        lines = self._lines + [{"item": item, "date": today, "quantity": q} for item, q in waiting.items() if q]
+        lines = self._lines + [
+            {"item": item, "date": today, "quantity": q} for item, q in waiting.items() if q
+        ]
         issued_at = morning_of(today, self._plant)
         return validate(Forecast, {"site": self._plant.site, "issued_at": issued_at, "lines": lines})
 

@@ -27,7 +27,10 @@ class Purchase(NamedTuple):
 
     @property
     def unit_cost(self) -> float:
-        prices = [(0.0, self.terms.unit_cost), *((b.min_quantity, b.unit_cost) for b in self.terms.price_breaks)]
+        prices = [
+            (0.0, self.terms.unit_cost),
+            *((b.min_quantity, b.unit_cost) for b in self.terms.price_breaks),
+        ]
         return max(price for price in prices if price[0] <= self.quantity * (1 + ROUNDING))[1]
 
 
