@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from shelfplan.planning.build import build_problem
-from shelfplan.planning.problem import Fate, Solution
+from shelfplan.planning.problem import Solution
 from shelfplan.planning.replay import ReplayError, replay
 from tests.model.tiny import case, lot, receipt
 
@@ -18,10 +18,14 @@ def replayed(quantities, panel=None, resin=None, set_aside=None, **parts):
     """Five panels are wanted in the second week."""
     plant = {"products": [PANEL | (panel or {})], "materials": [RESIN | (resin or {})]}
     problem = build_problem(*case(demand={"panel": [0, 5]}, **(plant | parts)))
-    quantity = np.zeros_like(problem.demand)
+    options, quantity = problem.options, np.zeros(len(problem.options))
     for name, by_period in quantities.items():
-        quantity[problem.index[name], : len(by_period)] = by_period
-    return replay(problem, Solution(quantity, set_aside=set_aside or {}))
+        for day, amount in zip(problem.calendar.first_days, by_period, strict=False):
+            if amount:
+                (option,) = np.flatnonzero((options.item == problem.index[name]) & (options.day == day))
+                quantity[option] = amount
+    aside = {(lot.last, lot.leftover_price): set_aside for lot in problem.lots[-1] if set_aside}
+    return replay(problem, Solution(quantity, set_aside=aside))
 
 
 def test_a_sound_plan_is_priced_part_by_part():
@@ -41,13 +45,13 @@ def test_a_sound_plan_is_priced_part_by_part():
 
 
 def test_too_little_production_is_a_shortage_not_a_fault():
-    assert replayed({"panel": [3], "resin": [6]}).score.shortage == 2
+    assert replayed({"panel": [3], "resin": [6]}).score.shortage == (2,)
 
 
 def test_an_overfull_storage_ranks_below_any_shortage():
     freezer = {"resin": {"storage": {"freezer": 1}}, "storages": [{"name": "freezer", "capacity": 4}]}
     overfull, idle = replayed({"panel": [0, 5], "resin": [10]}, **freezer), replayed({}, **freezer)
-    assert (overfull.score.overflow, idle.score.shortage) == (6, 5)
+    assert (overfull.score.overflow, idle.score.shortage) == (6, (5,))
     assert idle.score.beats(overfull.score)
 
 
@@ -69,11 +73,10 @@ def test_an_overfull_storage_ranks_below_any_shortage():
             {"panel": {"capacity": 7}, "as_of": "2026-01-08T06:00:00Z"},
             "of panel on 2026-01-08 is above its limit",
         ),
-        ({"resin": [0, 10]}, {"resin": {"lead_time": "P8D"}}, "on 2026-01-12 .* cannot arrive"),
         (
             {"resin": [10]},
-            {"resin": {"supplier": "Acme"}, "suppliers": [{"name": "Acme", "no_orders_on": ["monday"]}]},
-            "cannot arrive",
+            {"resin": {"supplier": "Acme"}, "suppliers": [{"name": "Acme", "min_order_value": 11}]},
+            "from Acme on 2026-01-05 is worth less than its minimum",
         ),
     ],
 )
@@ -87,8 +90,8 @@ def test_a_quantity_that_breaks_a_limit_is_refused(quantities, changes, fault):
     [
         pytest.param([9], {}, 9, id="too little"),
         pytest.param([0, 0, 10], {}, 0, id="bought too late"),
-        pytest.param([10], {"resin": {"shelf_life": "P13D"}}, 0, id="expired"),
-        pytest.param([10], {"resin": {"shelf_life": "P2W", "min_remaining_life": "P1D"}}, 0, id="too old"),
+        pytest.param([10], {"resin": {"shelf_life": "P7D"}}, 0, id="expired"),
+        pytest.param([10], {"resin": {"shelf_life": "P2W", "min_remaining_life": "P7D"}}, 0, id="too old"),
         pytest.param([], {"lots": [lot("resin", "A", 10, status="blocked")]}, 0, id="blocked"),
         pytest.param([], {"lots": [lot("resin", "A", 10, available_on="01-13")]}, 0, id="held"),
         pytest.param([], {"receipts": [receipt("resin", "PO-1", 10, "01-13")]}, 0, id="due too late"),
@@ -125,7 +128,7 @@ def test_a_resource_overloaded_by_a_setup_or_in_a_shutdown_is_refused(setup, exc
 
 
 def test_choosing_lots_is_refused_unless_picking_is_free():
-    old_lot = {"lots": [lot("resin", "A", 10, expires_on="01-11")], "set_aside": {(1, 0, Fate.DISPOSED): 10}}
+    old_lot = {"lots": [lot("resin", "A", 10, expires_on="01-11")], "set_aside": 10}
     quantities = {"panel": [5], "resin": [10]}
     assert replayed(quantities, policy={"picking": "free"}, **old_lot).cost.disposal == 40
     with pytest.raises(ReplayError, match="first-expired-first-out"):
