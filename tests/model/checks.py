@@ -19,7 +19,7 @@ def assert_is_true(case, plan):
     assert plan.today == rules.today
     assert "solver_failed" not in {warning.code for warning in plan.warnings}
     assert list(walk.false_shortages()) == []
-    is_fefo = rules.plant.policy.picking == "fefo"
+    is_fefo = not rules.has_open_picking
     for part in _FIXED_BY_QUANTITIES + _FIXED_BY_PICKING * is_fefo:
         assert getattr(plan.cost, part) == approx(walk.cost.get(part, 0), abs=MONEY), part
     assert sorted(order.cost for order in plan.orders) == approx(sorted(walk.order_costs.values()), abs=MONEY)
@@ -52,11 +52,13 @@ def assert_is_optimal(case, plan, best):
     """The plan is true, proven optimal, as good as `best` and no better, and claims no bound above it."""
     walk = assert_is_true(case, plan)
     assert plan.solve.status == "optimal"
+    if best is None:
+        return
     assert walk.shortage_goals == approx(best.shortage_goals, abs=MONEY)
     objective, bound = (x - plan.cost.open_orders for x in (plan.solve.objective, plan.solve.bound))
     assert objective >= best.at_least - MONEY
     if not walk.rules.has_open_timing:
         assert objective <= best.at_most + MONEY
         assert bound <= best.at_most + MONEY
-        if walk.rules.plant.policy.picking == "fefo":
+        if not walk.rules.has_open_picking:
             assert list(walk.needlessly_late()) == []

@@ -34,15 +34,25 @@ class Optimum(NamedTuple):
 
 
 def optimum(plant, forecast, inventory, seconds=60):
+    """None for what this model leaves to the walk alone.
+
+    That is given stock that may overfill a storage, expiry that is inherited from a substitute, and demand
+    that could be served only by making more than is wanted, to empty a storage.
+    """
     rules = Rules(plant, forecast, inventory)
+    inherited = {part for p in plant.products if p.inherits_expiry for bill in p.bills for part in bill}
+    if rules.may_be_overfull or any(m.substitutes and m.item in inherited for m in plant.materials):
+        return None
     model = PlainModel(rules, seconds)
     goals = [model.settle(goal) for goal in rules.shortage_goals(model.lost_by_item)]
     at_least = at_most = model.minimise(model.cost)
-    if any(Walk(rules, model.decisions()).needless_runs()):
+    if any(Walk(rules, model.decisions(), with_storages=False).needless_runs()):
         for amount, value in [(amount, model.value(amount)) for amount in model.misses]:
             model.highs.addConstr(amount <= value + 1e-7)
         model.settle(total(q for supply, q in model.quantities.items() if supply.source is None))
         at_most = model.minimise(model.cost)
+        if any(Walk(rules, model.decisions(), with_storages=False).needless_runs()):
+            return None
     return Optimum(goals, at_least, at_most)
 
 

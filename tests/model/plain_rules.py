@@ -92,8 +92,14 @@ class Rules:
         )
 
     @property
+    def has_open_picking(self):
+        """The plan chooses its lots, or the days within a period on which it serves a backlog."""
+        waits = any(product.backlog_cost is not None for product in self.products.values())
+        return self.plant.policy.picking == "free" or (waits and not self.in_whole_periods)
+
+    @property
     def has_open_timing(self):
-        """Within a period, a plan does not say when a backlog is served, or where a floor's steps end."""
+        """Within a period, a plan does not say when a backlog is served, or on which days a floor holds."""
         return not self.in_whole_periods and any(
             item.safety_stock or item.safety_cover or getattr(item, "backlog_cost", None) is not None
             for item in self.items.values()
@@ -131,9 +137,9 @@ class Rules:
         )
 
     def safety_floors(self, name):
-        """A day, the floor at its end, and the share of a period's price that it carries."""
+        """A day, the floor at its end, and the least share of a period's price that it carries."""
         item = self.items[name]
-        for day in self.ends if self.in_whole_periods else self.days:
+        for day in self.ends:
             cover = sum(self.need(name, later) for later in days_from(day + DAY, item.safety_cover))
             if floor := max(item.safety_stock, cover):
                 yield day, floor, 1 if self.in_whole_periods else 1 / len(self.whole_period(day))
@@ -156,9 +162,12 @@ class Rules:
     # Lots
 
     def book_value(self, name):
-        item = self.items[name]
-        prices = [self.terms(name, n).unit_cost for n in range(len(getattr(item, "sources", ())))]
-        return item.unit_cost or min(prices, default=0)
+        return self._usual(name, "unit_cost")
+
+    def _usual(self, name, field):
+        """For given stock: the item's own, or else its cheapest source's."""
+        sources = [self.terms(name, n) for n in range(len(getattr(self.items[name], "sources", ())) or 1)]
+        return getattr(self.items[name], field) or getattr(min(sources, key=lambda s: s.unit_cost), field)
 
     def _date_at_plant(self, when):
         return when.astimezone(ZoneInfo(self.plant.timezone)).date() if isinstance(when, datetime) else when
@@ -168,7 +177,9 @@ class Rules:
         for row in {(row.item, row.lot): row for row in inventory.lots if row.item in self.items}.values():
             item, received_on = self.items[row.item], row.received_on
             total = sum(r.quantity for r in inventory.lots if (r.item, r.lot) == (row.item, row.lot))
-            expiry = self._date_at_plant(row.expires_on) or (received_on and _expiry(item, received_on))
+            expiry = self._date_at_plant(row.expires_on) or (
+                received_on and _expiry(self._usual(row.item, "shelf_life"), received_on)
+            )
             free_on = row.available_on or (received_on and shifted(received_on, item.release_time))
             free_on = date.max if row.status == "blocked" else max(free_on or self.today, self.today)
             if total > 0:
@@ -179,7 +190,7 @@ class Rules:
 
     def _read_receipt(self, item, receipt):
         day, price = max(receipt.due_on, self.today), self.book_value(item.item)
-        expiry = self._date_at_plant(receipt.expires_on) or _expiry(item, day)
+        expiry = self._date_at_plant(receipt.expires_on) or _expiry(self._usual(item.item, "shelf_life"), day)
         free_on = max(receipt.available_on or shifted(day, item.release_time), day)
         self.lots[item.item].append(Lot(receipt.quantity, day, free_on, expiry, price))
         if item.item not in self.products:
@@ -242,7 +253,9 @@ class Rules:
         terms = self.terms(supply.item, supply.source)
         day = shifted(supply.day, terms.lead_time) if supply.source is None else supply.day
         rank = 1 + (supply.source or 0)
-        return Lot(quantity, day, shifted(day, terms.release_time), _expiry(terms, day), price, rank)
+        return Lot(
+            quantity, day, shifted(day, terms.release_time), _expiry(terms.shelf_life, day), price, rank
+        )
 
     def _is_possible(self, supply):
         terms, closed = self.terms(supply.item, supply.source), list(self.plant.closed_on)
@@ -276,12 +289,16 @@ class Rules:
             rest = [later for later in self.whole_period(day) if later >= day]
             for name, product in self.products.items():
                 if product.capacity is not None:
-                    yield name, rest, self._capacity(product.capacity, [], [], rest), {name: (1, 0)}
+                    most = self._capacity(product.capacity, [], [], rest)
+                    yield name, rest, self._less_work_orders(most, rest, {name: (1, 0)}), {name: (1, 0)}
             for resource in self.plant.resources:
                 loads = {name: self.load(name, resource) for name in self.products}
-                taken = sum(loads[i][0] * q + loads[i][1] for i, on, q in self.work_orders if on in rest)
                 most = self._capacity(resource.capacity, resource.exceptions, resource.closed_on, rest)
-                yield resource.name, rest, max(0, most - taken), loads
+                yield resource.name, rest, self._less_work_orders(most, rest, loads), loads
+
+    def _less_work_orders(self, most, days, loads):
+        booked = ((*loads[name], q) for name, on, q in self.work_orders if name in loads and on in days)
+        return max(0, most - sum(per * quantity + setup for per, setup, quantity in booked))
 
     def _capacity(self, usual, exceptions, closed, days):
         open_days = [d for d in self.whole_period(days[0]) if is_open(d, [*closed, *self.plant.closed_on])]
@@ -319,5 +336,5 @@ class Rules:
         )
 
 
-def _expiry(item, received_on):
-    return item.shelf_life and shifted(received_on, item.shelf_life) - DAY
+def _expiry(shelf_life, received_on):
+    return shelf_life and shifted(received_on, shelf_life) - DAY

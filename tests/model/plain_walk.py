@@ -62,8 +62,9 @@ class Decisions:
 class Walk:
     """`cost` has the parts of a plan's cost, but for its open orders, which no decision changes."""
 
-    def __init__(self, rules, decisions):
+    def __init__(self, rules, decisions, with_storages=True):
         self.rules, self.decisions = rules, decisions
+        self._with_storages = with_storages and not rules.may_be_overfull
         self.cost, self.disposals, self.order_costs = defaultdict(float), defaultdict(float), {}
         self.lots = {name: [copy(lot) for lot in lots] for name, lots in rules.lots.items()}
         self.outputs, self.space, self.below_floor = {}, {}, 0
@@ -151,19 +152,28 @@ class Walk:
         """A run's output is on the shelf before its parents' runs of that day look at it."""
         rules = self.rules
         runs = {s.item: q for s, q in self.decisions.quantities.items() if s.source is None and s.day == day}
+        for name, quantity in [*runs.items(), *((i, q) for i, on, q in rules.work_orders if on == day)]:
+            for part, per in rules.bill(name, day).items():
+                self._draws[part, day] += per * quantity
         for name in sorted(runs, key=rules.depth):
             product, supply = rules.products[name], Supply(name, day)
             lot = self.outputs[supply] = rules.lot_of(supply, runs[name], product.unit_cost)
             for part in rules.bill(name, day) if product.inherits_expiry else ():
-                sources = [part, *(s for i, s, on in self.decisions.substituted if (i, on) == (part, day))]
-                for inside in (lot for source in sources for lot in self.shelf(source, day)[:1]):
+                for inside in (
+                    x for source in self._used_for(part, day) for x in self.shelf(source, day)[:1]
+                ):
                     lot.expires_on = min(lot.expires_on, inside.expires_on, key=lambda on: on or date.max)
             self.lots[name].append(lot)
             self.cost["production"] += runs[name] * product.unit_cost
             self.cost["setup"] += product.setup_cost
-        for name, quantity in [*runs.items(), *((i, q) for i, on, q in rules.work_orders if on == day)]:
-            for part, per in rules.bill(name, day).items():
-                self._draws[part, day] += per * quantity
+
+    def _substitutes(self, name, day):
+        return {s: q for (i, s, on), q in self.decisions.substituted.items() if (i, on) == (name, day)}
+
+    def _used_for(self, name, day):
+        others, key = self._substitutes(name, day), (name, day)
+        need = self._draws[key] + self.rules.demand.get(key, 0) - self.decisions.lost.get(key, 0)
+        return [*others, name] if need > sum(others.values()) + DUST else others
 
     def _serve(self, day):
         """Demand that may wait is served as early as it can be, but for what is to wait at the period's end."""
@@ -174,7 +184,7 @@ class Walk:
             self._owed[name] += rules.demand.get((name, day), 0) - lost
             wanted = self._draws[name, day]
             wanted += sum(q for (_, s, on), q in decisions.substituted.items() if (s, on) == (name, day))
-            covered = {s: q for (i, s, on), q in decisions.substituted.items() if (i, on) == (name, day)}
+            covered = self._substitutes(name, day)
             require(set(covered) <= set(getattr(item, "substitutes", ())), f"{name} has no such substitute")
             shipped = self._owed[name]
             if getattr(item, "backlog_cost", None) is not None:
@@ -207,20 +217,28 @@ class Walk:
                 if rules.takes_space(name, lot, day)
             )
             fits = self.space[storage.name, day] < storage.capacity + 5 * DUST
-            require(fits or rules.may_be_overfull, f"{storage.name} is overfull on {day}")
+            require(fits or not self._with_storages, f"{storage.name} is overfull on {day}")
 
-    def variant(self, decisions):
+    def variant(self, decisions, with_storages=True):
         try:
-            return Walk(self.rules, decisions)
+            return Walk(self.rules, decisions, with_storages)
         except Broken:
             return None
 
     def needless_runs(self):
         """Those that could be a batch smaller with no less demand served and no less safety stock."""
         for supply, quantity in self.decisions.quantities.items():
-            if supply.source is None and self.rules.plant.policy.ending_stock == "value":
+            item, rules = self.rules.items[supply.item], self.rules
+            has_floor_within_periods = (item.safety_stock or item.safety_cover) and not rules.in_whole_periods
+            if (
+                supply.source is None
+                and rules.plant.policy.ending_stock == "value"
+                and not has_floor_within_periods
+            ):
                 cut = self.rules.products[supply.item].batch_size or min(quantity, 0.01)
-                smaller = self.variant(self.decisions.with_quantities({supply: quantity - cut}))
+                smaller = self.variant(
+                    self.decisions.with_quantities({supply: quantity - cut}), with_storages=False
+                )
                 if smaller and smaller.below_floor < self.below_floor + DUST:
                     yield supply
 

@@ -165,7 +165,7 @@ def test_a_lot_must_last_as_the_policy_asks(plan, usable_through, expires_on, bo
 
 
 @pytest.mark.parametrize(("day", "bought"), [("01-12", 0), ("01-13", 10)])
-def test_held_stock_and_receipts_must_be_there_by_the_periods_first_day(plan, day, bought):
+def test_held_stock_and_receipts_must_be_there_by_the_day_of_the_need(plan, day, bought):
     result = plan(
         materials=[RESIN],
         lots=[lot("resin", "A", 5, available_on=day)],
@@ -239,9 +239,9 @@ def test_an_unknown_item_is_left_out_loudly(plan, stray):
     assert (result.cost.total, result.shortages) == (0, [])
 
 
-@pytest.mark.parametrize(("lead_time", "codes"), [("P21D", set()), ("P22D", {"lead_time_exceeds_horizon"})])
+@pytest.mark.parametrize(("lead_time", "codes"), [("P27D", set()), ("P28D", {"lead_time_exceeds_horizon"})])
 def test_a_material_that_cannot_arrive_is_warned_of(plan, lead_time, codes):
-    # The last week starts in 21 days.
+    # The last day is in 27 days.
     assert warning_codes(plan(materials=[RESIN | {"lead_time": lead_time}])) == codes
 
 
@@ -311,7 +311,7 @@ def test_valued_ending_stock_keeps_the_last_period_undistorted(plan, ending_stoc
         products=[PANEL | {"bom": {"resin": 1}, "holding_cost": 95}],
         materials=[{"item": "resin", "unit_cost": 10, "batch_size": 10, "shelf_life": "P8D"}],
         horizon=2,
-        policy={"ending_stock": ending_stock},
+        policy={"ending_stock": ending_stock, "usable_through": "period_end"},
         demand={"panel": [1, 1]},
     )
     assert [run.quantity for run in result.production] == made

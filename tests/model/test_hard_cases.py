@@ -20,6 +20,7 @@ def test_one_order_may_serve_runs_that_each_use_up_another_material(plan):
         ],
         lots=[lot("resin", "A", 10, expires_on="01-11")],
         receipts=[receipt("glue", "PO-1", 10, "01-19", expires_on="01-25")],
+        policy={"ending_stock": "ignore"},
     )
     assert result.cost.total == pytest.approx(80)
 
@@ -33,6 +34,7 @@ def test_a_run_may_grow_until_two_batch_sizes_meet(plan):
         ],
         horizon=1,
         demand={"panel": [5]},
+        policy={"ending_stock": "ignore"},
     )
     assert (runs(result), result.cost.total) == ([("panel", 35, "01-05")], 35)
 
@@ -55,6 +57,7 @@ def test_what_costs_millionths_a_unit_is_not_bought_for_its_own_sake(plan):
         products=[{"item": "panel", "bom": {"resin": 2e6}}],
         materials=[{"item": "resin", "unit_cost": 6e-6, "disposal_cost": 7e-6} | ANY_AMOUNT],
         receipts=[receipt("resin", "PO-1", 18e6, "01-05", expires_on="01-16")],
+        policy={"ending_stock": "ignore"},
         horizon=2,
         with_plain_model=False,
     )
@@ -117,8 +120,8 @@ def test_sums_that_binary_fractions_miss_cost_no_extra_batch(plan):
     assert [order.quantity for order in result.orders] == [0.3, 0.3]
 
 
-def test_what_is_given_no_cost_is_not_made_for_its_own_sake(plan):
-    # One run of 25 uses up a drum of glue, frees the freezer and covers all demand.
+def test_what_is_given_no_cost_is_not_made_to_empty_a_storage(plan):
+    # The 5 panels would leave 20 of a drum of glue in a freezer that is too full already.
     frozen = {"storage": {"freezer": 1}}
     result = plan(
         products=[{"item": "panel", "bom": {"resin": 1, "glue": 1}}],
@@ -127,5 +130,4 @@ def test_what_is_given_no_cost_is_not_made_for_its_own_sake(plan):
         lots=[lot("resin", "A", 110)],
         demand={"panel": [5]},
     )
-    assert orders(result) == [("glue", 25, "01-05")]
-    assert sum(run.quantity for run in result.production) <= 25
+    assert (orders(result), runs(result), shortages(result)) == ([], [], [("panel", 5, "01-05")])

@@ -22,10 +22,10 @@ def test_a_bill_of_any_depth_is_made_and_used_in_one_period(plan):
 
 
 def test_a_product_with_a_lead_time_is_started_earlier_and_takes_its_materials_then(plan):
-    # What starts on Monday is ready on Wednesday, too late for that week.
+    # What starts on Monday is too late for that day. What starts on Saturday is not held over Sunday night.
     panel = PANEL | {"bom": {"resin": 1}, "lead_time": "P2D"}
     result = plan(products=[DOOR, panel], materials=[RESIN], demand={"door": [1, 3]})
-    assert runs(result) == [("panel", 6, "01-05"), ("door", 3, "01-12")]
+    assert runs(result) == [("panel", 6, "01-10"), ("door", 3, "01-12")]
     assert (orders(result), shortages(result)) == ([("resin", 6, "01-05")], [("door", 1, "01-05")])
     assert result.cost.holding == 0
 
@@ -62,20 +62,22 @@ def test_product_lots_are_shipped_first_expired_first(plan):
 
 
 @pytest.mark.parametrize(("life", "made"), [({}, [("panel", 10, "01-05")]), ({"shelf_life": "P2W"}, [])])
-def test_old_material_is_not_saved_in_a_product_that_would_spoil_too(plan, life, made):
+@pytest.mark.parametrize("ending_stock", ["value", "ignore"])
+def test_old_material_is_made_up_only_if_ending_stock_is_ignored(plan, ending_stock, life, made):
     # Scrapping resin costs 3 a unit. A panel costs 1 to make, and 3 more if it is scrapped in turn.
     result = plan(
         products=[{"item": "panel", "unit_cost": 1, "disposal_cost": 3, "bom": {"resin": 1}} | life],
         materials=[{"item": "resin", "unit_cost": 2, "disposal_cost": 3}],
         lots=[lot("resin", "A", 10, expires_on="01-11")],
+        policy={"ending_stock": ending_stock},
     )
-    assert runs(result) == made
+    assert runs(result) == (made if ending_stock == "ignore" else [])
 
 
-@pytest.mark.parametrize(("expires_on", "bought"), [("01-21", 0), ("01-20", 5)])
+@pytest.mark.parametrize(("expires_on", "bought"), [("01-15", 0), ("01-14", 5)])
 @pytest.mark.parametrize("sold", ["resin", "panel"])
 def test_a_lot_needs_its_remaining_life_when_it_is_used_or_shipped(plan, sold, expires_on, bought):
-    # The second week ends on the 18th, and three days later is the 21st.
+    # It is needed on the 12th, and three days later is the 15th.
     result = plan(
         products=[PANEL | {"bom": {"resin": 1}, "holding_cost": 99}],
         materials=[RESIN | {"min_remaining_life": "P3D"}],
@@ -83,7 +85,7 @@ def test_a_lot_needs_its_remaining_life_when_it_is_used_or_shipped(plan, sold, e
         demand={sold: [0, 5]},
     )
     assert sum(order.quantity for order in result.orders) == bought
-    assert disposals(result) == [("resin", 5, "01-21")] * bool(bought)
+    assert disposals(result) == [("resin", 5, "01-15")] * bool(bought)
 
 
 def test_ending_stock_without_its_remaining_life_is_worth_nothing(plan):
@@ -266,13 +268,13 @@ def test_an_order_is_placed_on_the_last_day_that_the_supplier_takes_it(plan):
 
 
 def test_a_delivery_on_a_closed_day_comes_earlier_and_ages_from_then(plan):
-    # Monday's delivery comes on Friday the 9th, so its 14 days end on the 22nd, and it serves one week.
+    # Monday's need has to come on Friday the 9th, so its four days end that Monday.
     result = plan(
-        materials=[RESIN | {"supplier": "Acme", "shelf_life": "P2W", "batch_size": 8}],
+        materials=[RESIN | {"supplier": "Acme", "shelf_life": "P4D", "batch_size": 8}],
         suppliers=[{"name": "Acme", "no_deliveries_on": ["saturday", "sunday", "monday"]}],
         demand={"resin": [0, 5]},
     )
-    assert (orders(result), disposals(result)) == ([("resin", 8, "01-09")], [("resin", 3, "01-23")])
+    assert (orders(result), disposals(result)) == ([("resin", 8, "01-09")], [("resin", 3, "01-13")])
 
 
 def test_planned_by_the_day_fridays_delivery_covers_the_weekend(plan):

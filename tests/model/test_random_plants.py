@@ -28,9 +28,9 @@ FAMILIES = {
 
 @cache
 def solved_case(family, seed):
-    """With no optimum where given stock may overfill a storage."""
+    """With no optimum where the plain model would be slow."""
     case = random_case(seed, *FAMILIES[family])
-    return case, None if Rules(*case).may_be_overfull else optimum(*case)
+    return case, optimum(*case) if len(Rules(*case).supplies) <= 50 else None
 
 
 def planned(case, solver):
@@ -41,8 +41,7 @@ def planned(case, solver):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_plan_is_the_plain_models_optimum(family, seed, solver):
     case, best = solved_case(family, seed)
-    plan = planned(case, solver)
-    assert_is_optimal(case, plan, best) if best else assert_is_true(case, plan)
+    assert_is_optimal(case, planned(case, solver), best)
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
