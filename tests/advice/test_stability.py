@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from benchmarks.stability import changes, roll
 from shelfplan.messages import Forecast, Inventory, Plant, SolveOptions
 from shelfplan.sheets.folder import read_inputs
 from tests.advice.sites import jan
