@@ -25,8 +25,10 @@ def anchored(problem: Problem, commitments: Commitments) -> Problem:
         return problem
     calendar, policy, options = problem.calendar, problem.plant.policy, problem.options
     previous = _published_quantities(problem, commitments)
-    published = options.day <= calendar.day_of(commitments.published_through)
-    keepable = problem.bought[options.item] & published & _allowed(options, previous)
+    as_published = (options.day <= calendar.day_of(commitments.published_through)) & _allowed(
+        options, previous
+    )
+    keepable = problem.bought[options.item] & as_published
     # An order where there was none is a change too; it is priced like the item's mean published order.
     count = len(problem.items)
     mean_order = np.bincount(options.item, previous, count) / np.maximum(
@@ -43,7 +45,12 @@ def anchored(problem: Problem, commitments: Commitments) -> Problem:
         _release_surplus(problem, previous, change_cost)
     if policy.change_threshold and commitments.projected:
         # Each new day at the horizon's end could save an order or a setup by reshuffling all before it.
-        held = keepable & _in_view(problem) & ~_has_news(problem, previous, commitments)[options.item]
+        held = (
+            as_published
+            & (problem.role[options.item] <= Role.PRODUCT)
+            & _in_view(problem)
+            & ~_has_news(problem, previous, commitments)[options.item]
+        )
         change_cost += held * (order_cost + _fixed_costs_at_stake(problem)[options.item])
     frozen = keepable & (previous > 0) & (options.placed < calendar.length_of(policy.freeze))
     options = replace(options, previous=previous, change_cost=change_cost, frozen=frozen)
