@@ -13,7 +13,7 @@ from shelfplan.advice.memory import recall
 from shelfplan.advice.order_book import OrderBook
 from shelfplan.advice.publishing import Heading, publish
 from shelfplan.messages import Acknowledgement, Forecast, Inventory, Plan, Plant, Recommendation, SolveOptions
-from shelfplan.messages.actions import ActionEntry
+from shelfplan.messages.actions import Action
 from shelfplan.messages.outputs import InputKind, Inputs
 from shelfplan.planning.build import build_problem
 from shelfplan.planning.problem import Problem
@@ -48,9 +48,9 @@ class PlanResult:
     """Recommendation ids whose answers no later plan needs."""
     problem: Problem
     replay: Replay
-    actions: list[ActionEntry]
+    actions: list[Action]
     """How the things to do differ from those of the last plan."""
-    open_actions: list[ActionEntry]
+    open_actions: list[Action]
     """All that is to be done, the most urgent first."""
 
 

@@ -1,13 +1,18 @@
 """What a person is told to do, and what is in doubt. `Site.plan` also checks that the actions fold."""
 
+from collections import Counter
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 
+from benchmarks.doubt import rolled
 from shelfplan.engine import Doubt
-from shelfplan.messages import Forecast, Inventory
+from shelfplan.messages import Forecast, Inventory, Plant
+from shelfplan.simulation.history import History
 from tests.advice.sites import Site, jan, lot, material, product, receipt, terms
 
+BAKERY = Path(__file__).parents[2] / "examples" / "bakery"
 EMPTY = Doubt("inventory", "The snapshot has no stock, and the last one had 100.")
 
 
@@ -63,7 +68,7 @@ def test_a_shortage_of_several_days_is_one_action():
     site = Site({6: 10, 7: 10, 8: 10}, materials=[material(lead_time="P4D")])
     site.plan()
     (action,) = site.result.actions
-    assert (action.kind, action.quantity, action.act_by, action.through) == ("shortage", 30, jan(6), jan(8))
+    assert (action.kind, action.quantity, action.act_by, action.through) == ("shortage", 30, jan(5), jan(8))
     site.snapshot(day=7)
     site.plan()
     assert told(site) == []
@@ -132,8 +137,9 @@ def test_a_cancelled_order_is_not_counted_on_and_its_day_stays_open(shown):
 def test_a_misspelt_field_in_an_answer_is_reported():
     site = Site({8: 100})
     site.answer(site.plan().orders[0], quantiy=70)
-    (warning,) = site.plan().warnings
-    assert (warning.code, "'quantiy' in an acknowledgement" in warning.message) == ("unknown_field", True)
+    site.plan()
+    assert site.warnings == ["unknown_field", "misspelt_acknowledgement"]
+    assert "If it means 'quantity'" in site.result.actions[0].reason
 
 
 def test_all_that_rests_on_a_doubted_input_is_marked_until_it_is_released():
@@ -153,12 +159,12 @@ def test_all_that_rests_on_a_doubted_input_is_marked_until_it_is_released():
     assert told(site) == [("input", "closed"), ("order", "change"), ("scrap", "change")]
 
 
-def test_a_doubt_about_one_product_marks_only_what_goes_into_it():
-    site = Site({8: 10, ("Q", 8): 10}, [product(), product("Q", bom={"N": 1})], [material(), material("N")])
-    site.doubts = (Doubt("forecast", "Q is a thousand times larger.", frozenset("Q")),)
-    assert {order.item: order.review for order in site.plan().orders} == {"M": False, "N": True}
-    site.plan({8: 10})
-    assert [(entry.action, entry.item, entry.review) for entry in site.feed] == [("cancel", "N", True)]
+def test_a_cancellation_that_rests_on_a_doubted_input_is_marked_too():
+    site = Site({8: 10})
+    site.plan()
+    site.doubts = (Doubt("forecast", "The forecast is all but empty."),)
+    site.plan({})
+    assert [(entry.action, entry.review) for entry in site.feed] == [("cancel", True)]
 
 
 def test_what_comes_back_after_an_empty_snapshot_is_not_taken_for_an_order():
@@ -184,11 +190,30 @@ def test_a_forecast_must_reach_the_need_that_todays_orders_cover(last, warned):
 
 @pytest.mark.parametrize(
     ("newer_by", "stale", "review"),
-    [(3, None, False), (21, "inventory", True), (-7, None, False), (-21, "forecast", False)],
+    [(3, False, False), (21, True, True), (-7, False, False), (-21, True, False)],
 )
 def test_inputs_that_are_far_apart_in_time_are_stale(newer_by, stale, review):
     site, lines = Site({}), [{"item": "P", "date": jan(8), "quantity": 10}]
     forecast = Forecast(site="tiny", issued_at=site.now + timedelta(newer_by), lines=lines)
     (order,) = site.plan_from(forecast, Inventory(site="tiny", as_of=site.now)).orders
-    assert (site.warnings, order.review) == (["stale_inputs"] * bool(stale), review)
-    assert [entry.input for entry in site.result.actions] == [stale] * bool(stale)
+    assert (site.warnings, order.review) == (["stale_inputs"] * stale, review)
+    assert [entry.code for entry in site.result.actions] == site.warnings
+
+
+def test_in_a_month_at_the_bakery_four_entries_in_five_need_action():
+    plant = Plant.model_validate_json((BAKERY / "plant.json").read_text())
+    lines = Forecast.model_validate_json((BAKERY / "forecast.json").read_text()).lines
+    first = min(line.date for line in lines)
+    week = [line for line in lines if line.date < first + timedelta(7)]
+    weeks = [
+        line.model_copy(update={"date": line.date + timedelta(7 * n)}) for n in range(6) for line in week
+    ]
+    results = [result for _, result in rolled(plant, History.of(plant, weeks), 1, first + timedelta(12))]
+    assert len(results) == 30
+
+    asked = [(r.plan.today, action) for r in results for action in r.actions if action.action != "closed"]
+    needed = [action for today, action in asked if action.action == "new" and action.act_by <= today]
+    assert len(needed) >= 0.8 * len(asked)
+    assert max(Counter(action.id for action in needed).values()) == 1
+    placed = {order.id for r in results for order in r.plan.orders if order.order_on <= r.plan.today}
+    assert placed == {action.id for action in needed if action.kind == "order"} != set()

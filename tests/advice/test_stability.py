@@ -29,16 +29,7 @@ def bakery():
     return read_inputs(Path(__file__).parents[2] / "examples" / "bakery")
 
 
-def test_as_the_bakery_rolls_no_near_order_changes_and_only_what_is_due_is_an_action():
-    rolls = list(roll(*bakery(), periods=8, noise=0, options=REPEATABLE, from_scratch=False))
-    for step in rolls:
+def test_as_the_bakery_rolls_no_order_of_the_coming_week_changes():
+    for step in roll(*bakery(), periods=8, noise=0, options=REPEATABLE, from_scratch=False):
         near, changed = changes(step.before, step.result.plan)
         assert (near > 3, changed) == (True, 0)
-    opened = [
-        (entry, step.result.plan.today)
-        for step in rolls
-        for entry in step.result.actions
-        if entry.action != "closed"
-    ]
-    assert len({entry.id for entry, _ in opened}) == len(opened) > 5
-    assert all(entry.act_by <= today for entry, today in opened if entry.kind != "shortage")

@@ -1,30 +1,33 @@
 """Picks from a plan what a person has to do before the next plan would be too late."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from shelfplan.advice.doubts import Doubt
 from shelfplan.advice.figures import Dates, amount, tidy
 from shelfplan.advice.identity import fingerprint
+from shelfplan.advice.memory import Memory
 from shelfplan.advice.order_book import OrderBook
 from shelfplan.messages.actions import (
-    ActionEntry,
+    Action,
     InputAction,
     OpenOrderAction,
     OrderAction,
     ScrapAction,
     ShortageAction,
 )
-from shelfplan.messages.outputs import Advice, Plan, Recommendation, Shortage
+from shelfplan.messages.outputs import Advice, Plan, PlanWarning, Recommendation, Shortage
+from shelfplan.planning.calendar import DAY
 from shelfplan.planning.problem import Problem
 from shelfplan.planning.replay import Replay
 
 # Finding capacity or warning a customer takes some days.
 _SHORTAGE_NOTICE = timedelta(days=7)
-# The share by which a shortage must move to be worth a second entry.
+# The share by which a shortage must grow to be worth a second entry.
 _DRIFT = 0.25
+_INPUT_WARNINGS = ("suspect_input", "stale_inputs", "forecast_ends_early", "misspelt_acknowledgement")
 _WORTH_AN_ENTRY = {
     "order": ("quantity", "order_on", "due_on", "supplier", "purchase_price", "review"),
     "scrap": ("quantity", "lot", "review"),
@@ -41,67 +44,56 @@ _OVER = {
 }
 
 
+class Actions(NamedTuple):
+    entries: list[Action]
+    """What has changed, closings first."""
+    still_open: list[Action]
+    """Each as it was last told, the most urgent first."""
+
+
+def on_hold(
+    site: str, sequence: int, today: date, doubts: Iterable[Doubt], memory: Memory
+) -> tuple[list[Action], Memory]:
+    """The last plan stands, and so do its actions. `sequence` is that plan's."""
+    head = {"site": site, "plan_id": None, "sequence": sequence, "action": "new"}
+    standing = [action for action in memory.actions if _subject(action) != ("input", "suspect_input")]
+    wanted = [*_inputs(head, (doubt.warning for doubt in doubts), today), *standing]
+    entries, still_open = _differences(head, memory.actions, wanted, {}, f"{memory.generation}h", today)
+    return entries, memory.model_copy(update={"actions": still_open})
+
+
 class ActionWriter:
     def __init__(self, problem: Problem, replay: Replay, book: OrderBook, plan: Plan) -> None:
         self._problem, self._replay, self._book, self._plan = problem, replay, book, plan
-        self._open = {_subject(action): action for action in book.memory.actions}
-        self._head: dict[str, Any] = {"site": plan.site, "plan_id": plan.plan_id, "sequence": plan.sequence}
+        self._head: dict[str, Any] = {
+            "site": plan.site,
+            "plan_id": plan.plan_id,
+            "sequence": plan.sequence,
+            "action": "new",
+        }
         self._dates = Dates(plan.today)
 
-    def write(
-        self,
-        reasons: Mapping[str, str],
-        feed: Sequence[Recommendation],
-        doubts: Sequence[Doubt],
-        in_doubt: set[str] | None,
-    ) -> tuple[list[ActionEntry], list[ActionEntry]]:
-        """The entries for the stream, and the actions that are then open. `reasons` are today's, by order."""
-        wanted: list[ActionEntry] = [*self._inputs(doubts), *self._orders(reasons), *self._scraps()]
-        of_items: list[ShortageAction | OpenOrderAction] = [*self._shortages(), *self._open_orders()]
-        for action in of_items:
-            wanted.append(action.model_copy(update={"review": in_doubt is None or action.item in in_doubt}))
-        before, entries, still_open = dict(self._open), [], []
-        for subject, new in {_subject(action): action for action in wanted}.items():
-            if (old := before.pop(subject, None)) is None:
-                id = new.id or f"A-{self._book.memory.generation + 1}-{fingerprint(new.site, *subject)}"
-                entries.append(new.model_copy(update={"id": id}))
-            elif self._matters(old, new):
-                entries.append(new.model_copy(update={"id": old.id, "action": "change"}))
-            else:
-                still_open.append(old)
-        why = {entry.id: entry.reason for entry in feed if entry.action in ("done", "cancel")}
-        closed = [
-            old.model_copy(
-                update={**self._head, "action": "closed", "reason": why.get(old.id, _OVER[old.kind])}
-            )
-            for old in before.values()
+    def write(self, reasons: Mapping[str, str], feed: Sequence[Recommendation], in_doubt: bool) -> Actions:
+        """`reasons` are the orders' as of today; those in the plan may be days old."""
+        plan, memory = self._plan, self._book.memory
+        of_items: list[Action] = [
+            *self._shortages(),
+            *self._orders(reasons),
+            *self._scraps(),
+            *self._open_orders(),
         ]
-        return [*closed, *entries], sorted([*still_open, *entries], key=lambda action: action.act_by)
-
-    def _matters(self, old: ActionEntry, new: ActionEntry) -> bool:
-        if any(getattr(old, name) != getattr(new, name) for name in _WORTH_AN_ENTRY[new.kind]):
-            return True
-        if isinstance(old, ShortageAction) and isinstance(new, ShortageAction):
-            # A shortage shrinks by itself as its days pass.
-            growth, today = new.quantity / old.quantity - 1, self._plan.today
-            has_shrunk = growth < -_DRIFT and old.date >= today
-            return new.date < old.date or growth > _DRIFT or has_shrunk or old.through < today
-        return new.act_by < old.act_by
-
-    def _inputs(self, doubts: Sequence[Doubt]) -> Iterator[InputAction]:
-        messages = defaultdict(list)
-        for doubt in doubts:
-            messages[doubt.code, doubt.kind].append(doubt.message)
-        for (code, kind), told in messages.items():
-            reason = " ".join(told)
-            yield InputAction(
-                **self._head, id="", act_by=self._plan.today, reason=reason, code=code, input=kind
-            )
+        wanted = [
+            *_inputs(self._head, plan.warnings, plan.today),
+            *(action.model_copy(update={"review": in_doubt}) for action in of_items),
+        ]
+        closings = {entry.id: entry.reason for entry in feed if entry.action in ("done", "cancel")}
+        return _differences(self._head, memory.actions, wanted, closings, memory.generation + 1, plan.today)
 
     def _orders(self, reasons: Mapping[str, str]) -> Iterator[OrderAction]:
+        # What has been told stays open, even if the next plan is now expected sooner.
+        told = {action.id: action.act_by for action in self._book.memory.actions}
         for order in self._plan.orders:
-            known = self._open.get(("order", order.id))
-            if order.order_on < self._book.next_plan_on or (known and order.order_on <= known.act_by):
+            if order.order_on < self._book.next_plan_on or order.order_on <= told.get(order.id, date.min):
                 own = {**vars(order), "reason": reasons[order.id]}
                 yield OrderAction(**self._head, **own, act_by=order.order_on)
 
@@ -124,7 +116,8 @@ class ActionWriter:
             in_all = amount(total, self._problem.items[self._problem.index[name]])
             reason = first.reason + f" In all {in_all} is short by {self._dates.of(through)}." * bool(later)
             own = {**vars(first), "quantity": total, "reason": reason}
-            yield ShortageAction(**self._head, **own, id="", act_by=first.date, through=through)
+            act_by = min(first.date, self._book.next_plan_on - DAY)
+            yield ShortageAction(**self._head, **own, id="", act_by=act_by, through=through)
 
     def _open_orders(self) -> Iterator[OpenOrderAction]:
         """Of several things to say about one order, the last stands."""
@@ -180,7 +173,52 @@ class ActionWriter:
         return None
 
 
-def _subject(action: ActionEntry) -> tuple[str, ...]:
+def _inputs(head: dict[str, Any], warnings: Iterable[PlanWarning], today: date) -> Iterator[InputAction]:
+    messages = defaultdict(list)
+    for warning in warnings:
+        if warning.code in _INPUT_WARNINGS:
+            messages[warning.code].append(warning.message)
+    for code, texts in messages.items():
+        yield InputAction(**head, id="", act_by=today, code=code, reason=" ".join(texts))
+
+
+def _differences(
+    head: dict[str, Any],
+    before: list[Action],
+    wanted: list[Action],
+    closings: Mapping[str, str],
+    generation: object,
+    today: date,
+) -> Actions:
+    told = {_subject(action): action for action in before}
+    entries, still_open = [], []
+    for subject, action in {_subject(action): action for action in wanted}.items():
+        if (old := told.pop(subject, None)) is None:
+            id = action.id or f"A-{generation}-{fingerprint(head['site'], *subject)}"
+            entries.append(action.model_copy(update={"id": id}))
+        elif old is not action and _is_news(old, action, today):
+            entries.append(action.model_copy(update={"id": old.id, "action": "change"}))
+        else:
+            still_open.append(old)
+    closed = [
+        old.model_copy(update=head | {"action": "closed", "reason": closings.get(old.id, _OVER[old.kind])})
+        for old in told.values()
+    ]
+    by_urgency = sorted([*still_open, *entries], key=lambda action: (action.act_by, action.id))
+    return Actions([*closed, *entries], by_urgency)
+
+
+def _is_news(old: Action, new: Action, today: date) -> bool:
+    if any(getattr(old, name) != getattr(new, name) for name in _WORTH_AN_ENTRY[new.kind]):
+        return True
+    if isinstance(old, ShortageAction) and isinstance(new, ShortageAction):
+        return new.date < old.date or new.quantity > (1 + _DRIFT) * old.quantity or old.through < today
+    if isinstance(old, OpenOrderAction) and isinstance(new, OpenOrderAction):
+        return (new.needed_on or date.max) < (old.needed_on or date.max)
+    return False
+
+
+def _subject(action: Action) -> tuple[str, ...]:
     """What makes two actions the same thing."""
     match action:
         case ShortageAction():
@@ -188,5 +226,5 @@ def _subject(action: ActionEntry) -> tuple[str, ...]:
         case OpenOrderAction():
             return action.kind, action.item, action.recommendation or action.order
         case InputAction():
-            return action.kind, action.code, action.input
+            return action.kind, action.code
     return action.kind, action.id

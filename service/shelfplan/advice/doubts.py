@@ -1,13 +1,13 @@
-"""What is in doubt about a plan's inputs, and which items rest on it."""
+"""What is in doubt about a plan's inputs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from shelfplan.advice.figures import Dates
 from shelfplan.messages import Forecast, Inventory
-from shelfplan.messages.outputs import InputKind
+from shelfplan.messages.outputs import InputKind, PlanWarning
 from shelfplan.planning.forecasts import days_of, period_of
 from shelfplan.planning.problem import Problem, Role
 
@@ -21,9 +21,16 @@ class Doubt(NamedTuple):
 
     kind: InputKind
     message: str
-    items: frozenset[str] | None = None
-    """The items concerned; None for the whole site."""
     code: Literal["suspect_input", "stale_inputs", "forecast_ends_early"] = "suspect_input"
+
+    @property
+    def calls_for_review(self) -> bool:
+        """A forecast that is old or short makes orders too few, but not wrong."""
+        return self.code == "suspect_input" or self.kind == "inventory"
+
+    @property
+    def warning(self) -> PlanWarning:
+        return PlanWarning(code=self.code, message=self.message)
 
 
 def doubts_about(problem: Problem, forecast: Forecast, inventory: Inventory) -> Iterator[Doubt]:
@@ -34,12 +41,12 @@ def doubts_about(problem: Problem, forecast: Forecast, inventory: Inventory) -> 
             f"The snapshot is {apart:.0f} days older than the forecast, so this plan starts on "
             f"{problem.calendar.today}. Send a new snapshot."
         )
-        yield Doubt("inventory", message, None, "stale_inputs")
+        yield Doubt("inventory", message, "stale_inputs")
     elif -apart > _OLDEST_FORECAST[period]:
         message = f"The forecast is {-apart:.0f} days older than the snapshot. Send a new forecast."
-        yield Doubt("forecast", message, frozenset(), "stale_inputs")
+        yield Doubt("forecast", message, "stale_inputs")
     if message := _early_end(problem, forecast):
-        yield Doubt("forecast", message, frozenset(), "forecast_ends_early")
+        yield Doubt("forecast", message, "forecast_ends_early")
 
 
 def _early_end(problem: Problem, forecast: Forecast) -> str:
@@ -70,17 +77,3 @@ def _furthest_need(problem: Problem) -> tuple[int, str]:
             )
     furthest = max(reversed(range(len(waits))), key=waits.__getitem__)
     return min(waits[furthest], calendar.days - 1), problem.items[furthest].item
-
-
-def items_to_review(problem: Problem, doubts: Iterable[Doubt]) -> set[str] | None:
-    """The items in doubt, and all that may go into them or stand in for them. None stands for all."""
-    names: set[str] = set()
-    for doubt in doubts:
-        if doubt.items is None:
-            return None
-        names |= doubt.items
-    for item, sources in zip(problem.items, problem.sources, strict=True) if names else ():
-        if item.item in names:
-            names.update(terms.item for terms in sources)
-            names.update(part for bill in getattr(item, "bills", ()) for part in bill)
-    return names

@@ -51,11 +51,8 @@ def with_supplier_changes(orders: list[Order], published: list[Order]) -> list[O
     return [told(order) for order in orders]
 
 
-def marked(entries: list[Entry], in_doubt: set[str] | None) -> list[Entry]:
-    return [
-        entry.model_copy(update={"review": True}) if in_doubt is None or entry.item in in_doubt else entry
-        for entry in entries
-    ]
+def marked(entries: list[Entry], in_doubt: bool) -> list[Entry]:
+    return [entry.model_copy(update={"review": True}) for entry in entries] if in_doubt else entries
 
 
 def steadied(orders: list[Order], published: list[Order]) -> list[Order]:
@@ -87,7 +84,7 @@ def differences(
     book: OrderBook,
     orders: list[Order],
     disposals: list[Disposal],
-    in_doubt: set[str] | None,
+    in_doubt: bool,
 ) -> list[Difference]:
     """What leaves the plan comes first, so that a subscriber never holds a need twice."""
     entries: list[Order | Disposal] = [*orders, *disposals]
@@ -104,7 +101,7 @@ def differences(
 
 
 def _closings(
-    problem: Problem, book: OrderBook, gone: list[Order | Disposal], in_doubt: set[str] | None
+    problem: Problem, book: OrderBook, gone: list[Order | Disposal], in_doubt: bool
 ) -> Iterator[Difference]:
     on_site = {
         (item.item, lot.lot, lot.order)
@@ -128,7 +125,7 @@ def _closings(
         update = {
             "reason": closing.reason,
             "causes": [Cause(code=closing.code, subject=entry.item)],
-            "review": closing.code not in _ANSWERS and (in_doubt is None or entry.item in in_doubt),
+            "review": closing.code not in _ANSWERS and in_doubt,
         }
         yield Difference(closing.action, entry.model_copy(update=update))
 

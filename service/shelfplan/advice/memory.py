@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from shelfplan.messages import InputError
-from shelfplan.messages.actions import ActionEntry
+from shelfplan.messages.actions import Action
 from shelfplan.messages.outputs import Disposal, Inputs, Order
 from shelfplan.planning.problem import Planned
 
@@ -90,7 +90,7 @@ class Memory(BaseModel):
     """The last snapshot's item, order, due day and quantity."""
     lots: list[tuple[str, str, float]] = []
     sightings: list[NewSupply] = []
-    actions: list[ActionEntry] = []
+    actions: list[Action] = []
     """Those that are open, as they were last published."""
     plan_days: list[date] = []
     """The `today` of recent plans."""

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date, timedelta
+from difflib import get_close_matches
 from functools import reduce
 from typing import Literal, NamedTuple
 
@@ -82,7 +83,6 @@ class OrderBook:
                     receipt.recommendation, "on_order", f"The snapshot shows it as order {receipt.order}."
                 )
         self._heard = sorted(acknowledgements, key=lambda heard: heard.acknowledged_at)
-        self.warnings.add_unread_fields("an acknowledgement", self._heard)
         for acknowledgement in {heard.recommendation: heard for heard in self._heard}.values():
             self._warn_of_unread_fields(acknowledgement)
             self._hear(acknowledgement)
@@ -96,12 +96,9 @@ class OrderBook:
 
     def _warn_of_unread_fields(self, heard: Acknowledgement) -> None:
         """A misspelt `quantity` would otherwise count as an order of just what was recommended."""
+        self.warnings.add_unread_fields("an acknowledgement", [heard])
         left_out = Acknowledgement.model_fields.keys() - heard.model_fields_set
         for name in heard.model_extra or ():
-            self.warnings.add(
-                "unknown_field",
-                f"The field {name!r:.60} in an acknowledgement is not known and was not read.",
-            )
             if meant := get_close_matches(name[:60].lower().replace("qty", "quantity"), left_out, n=1):
                 self.warnings.add(
                     "misspelt_acknowledgement",

@@ -1,14 +1,14 @@
 """Puts a replayed plan, its reasons and its history together."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from shelfplan.advice import feed, listing
 from shelfplan.advice.actions import ActionWriter
 from shelfplan.advice.disposals import DisposalWriter, find_waste
-from shelfplan.advice.doubts import Doubt, items_to_review
+from shelfplan.advice.doubts import Doubt
 from shelfplan.advice.headroom import Headroom
 from shelfplan.advice.identity import Identities, fingerprint
 from shelfplan.advice.memory import Memory
@@ -17,13 +17,12 @@ from shelfplan.advice.order_book import OrderBook
 from shelfplan.advice.orders import OrderWriter
 from shelfplan.advice.pegging import peg
 from shelfplan.advice.shortages import Shortfalls
-from shelfplan.messages.actions import ActionEntry
+from shelfplan.messages.actions import Action
 from shelfplan.messages.outputs import InputKind, Inputs, Plan, PlanWarning, Recommendation, Solve
 from shelfplan.planning.problem import Planned, Problem
 from shelfplan.planning.replay import Replay
 from shelfplan.planning.stability import projected_stock
 
-Entry = TypeVar("Entry", Order, Disposal)
 _INSTANT = 1e-3
 
 
@@ -42,7 +41,7 @@ class Heading(NamedTuple):
 class Published(NamedTuple):
     plan: Plan
     recommendations: list[Recommendation]
-    actions: list[ActionEntry]
+    actions: list[Action]
     memory: Memory
 
 
@@ -57,7 +56,7 @@ def publish(problem: Problem, replay: Replay, book: OrderBook, heading: Heading)
         for limit in headroom.limits(int(steps.item[step]), int(steps.last_day[step]))
         if limit.code == "lead_time"
     }
-    in_doubt = items_to_review(problem, heading.doubts)
+    in_doubt = any(doubt.calls_for_review for doubt in heading.doubts)
     fresh = feed.with_supplier_changes(
         OrderWriter(problem, replay, pegs, late_items).orders(ids), before.orders
     )
@@ -95,7 +94,7 @@ def publish(problem: Problem, replay: Replay, book: OrderBook, heading: Heading)
         cost=cost,
         solve=heading.solve,
         warnings=[
-            *(PlanWarning(code=doubt.code, message=doubt.message) for doubt in heading.doubts),
+            *(doubt.warning for doubt in heading.doubts),
             *problem.warnings,
             *book.warnings.listed(),
             *listing.buffer_warnings(problem, replay),
@@ -106,9 +105,7 @@ def publish(problem: Problem, replay: Replay, book: OrderBook, heading: Heading)
         feed.recommendations(plan, differences),
         {order.id: order.reason for order in fresh},
     )
-    actions, still_open = ActionWriter(problem, replay, book, plan).write(
-        reasons, recommendations, heading.doubts, in_doubt
-    )
+    actions, still_open = ActionWriter(problem, replay, book, plan).write(reasons, recommendations, in_doubt)
     return Published(plan, recommendations, actions, _memory(problem, replay, plan, book, ids, still_open))
 
 
@@ -124,7 +121,7 @@ def _memory(
     plan: Plan,
     book: OrderBook,
     ids: listing.OrderIds,
-    actions: list[ActionEntry],
+    actions: list[Action],
 ) -> Memory:
     before, generation = book.memory, book.memory.generation + 1
     # The clock is not read. A plan is published after its newest input was written, and that is enough.

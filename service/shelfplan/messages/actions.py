@@ -1,48 +1,49 @@
-"""What a person has to do soon. Each thing is opened once, changed only if it matters, and closed."""
+"""The entries of the actions stream: only what a person has to do soon."""
 
 import datetime as dt
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from shelfplan.messages.outputs import Disposal, InputKind, Order, OutputPart, Shortage
+from shelfplan.messages.outputs import Disposal, Order, OutputPart, Shortage
 
 
-class ActionPart(OutputPart):
+class ActionEntry(OutputPart):
     site: str
+    plan_id: str | None
+    """Null if input is on hold, so that no plan was made."""
+    sequence: int
+    """Of that plan, or of the one that stands."""
     id: str
-    action: Literal["new", "change", "closed"] = "new"
+    """For an order or a scrap, the recommendation's, so that it can be acknowledged."""
+    action: Literal["new", "change", "closed"]
     act_by: dt.date
     reason: str
-    """What to do and why; for `closed`, why it is over."""
-    plan_id: str | None = None
-    sequence: int | None = None
-    """Of the plan that wrote this entry, if one did."""
     review: bool = False
     """True while it rests on input in doubt."""
 
 
-class OrderAction(Order, ActionPart):
-    """An order to place. Its `id` is the recommendation's."""
+class OrderAction(Order, ActionEntry):
+    """Place this order."""
 
     kind: Literal["order"] = "order"
 
 
-class ScrapAction(Disposal, ActionPart):
-    """Expired stock to take off the shelf. Its `id` is the recommendation's."""
+class ScrapAction(Disposal, ActionEntry):
+    """Scrap this stock."""
 
     kind: Literal["scrap"] = "scrap"
 
 
-class ShortageAction(Shortage, ActionPart):
-    """An item that will run short, by `quantity` in all from `date` to `through`."""
+class ShortageAction(Shortage, ActionEntry):
+    """An item goes short from `date` to `through`, by `quantity` in all."""
 
     kind: Literal["shortage"] = "shortage"
     through: dt.date
 
 
-class OpenOrderAction(ActionPart):
-    """An order that was placed, and needs a word with its supplier or a look in the ERP."""
+class OpenOrderAction(ActionEntry):
+    """Take this up with the supplier, or look it up in the ERP. It has the fields of a plan's `advice`."""
 
     kind: Literal["open_order"] = "open_order"
     code: Literal["expedite", "mostly_expires", "overdue", "unseen", "missing"]
@@ -58,14 +59,14 @@ class OpenOrderAction(ActionPart):
     """What people call the item."""
 
 
-class InputAction(ActionPart):
-    """An input to check."""
+class InputAction(ActionEntry):
+    """Look at the input."""
 
     kind: Literal["input"] = "input"
-    code: Literal["suspect_input", "stale_inputs", "forecast_ends_early"]
-    input: InputKind
+    code: str
+    """The warning's."""
 
 
-ActionEntry = Annotated[
+Action = Annotated[
     OrderAction | ScrapAction | ShortageAction | OpenOrderAction | InputAction, Field(discriminator="kind")
 ]

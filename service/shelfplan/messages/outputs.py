@@ -61,7 +61,7 @@ class Order(OutputPart):
     name: str | None = None
     """What people call the item."""
     review: bool = False
-    """True while it rests on input in doubt. Let a person look before acting on it."""
+    """True while it rests on input in doubt."""
 
 
 class Disposal(OutputPart):
@@ -85,7 +85,7 @@ class Disposal(OutputPart):
     name: str | None = None
     """What people call the item."""
     review: bool = False
-    """True while it rests on input in doubt. Let a person look before acting on it."""
+    """True while it rests on input in doubt."""
 
 
 class Run(OutputPart):

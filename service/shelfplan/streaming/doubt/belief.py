@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from shelfplan.messages import Forecast, Inventory
-from shelfplan.messages.outputs import PlanWarning
 from shelfplan.planning.calendar import date_at_plant
 from shelfplan.streaming.doubt.changes import forecast_doubt, has_no_stock, snapshot_doubt
 from shelfplan.streaming.state.inputs import SiteInputs, pack, read_stored, unpack
@@ -95,7 +94,3 @@ def _ahead(inputs: SiteInputs, kind: DoubtedKind, stamp: datetime) -> str | None
     if sent_at := inputs.sent_early.get(kind):
         return f"it was sent {(stamp - sent_at).total_seconds() / 3600:.1f} hours before that time"
     return None
-
-
-def as_warnings(doubts: list[Doubt]) -> tuple[PlanWarning, ...]:
-    return tuple(PlanWarning(code="suspect_input", message=doubt.message) for doubt in doubts)

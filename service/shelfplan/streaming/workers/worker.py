@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from shelfplan.messages import InputError, SolveOptions
 from shelfplan.planning.calendar import date_at_plant
 from shelfplan.solving.process import Caller
-from shelfplan.streaming.doubt.belief import Belief, as_warnings
+from shelfplan.streaming.doubt.belief import Belief
 from shelfplan.streaming.state.inputs import SiteInputs, pack
 from shelfplan.streaming.state.jobs import Answer, Failed, Job, Judged, Planned, PlanSummary, Stopped
 
@@ -44,15 +44,16 @@ def answer(job: Job, options: SolveOptions, stop: threading.Event) -> Answer:
 def _plan(job: Job, options: SolveOptions, stop: threading.Event) -> Judged:
     from shelfplan.advice.actions import on_hold
     from shelfplan.advice.memory import recall
-    from shelfplan.engine import PlanRequest, make_plan
+    from shelfplan.engine import Doubt, PlanRequest, make_plan
 
     inputs = SiteInputs.read(job.held)
     plant, files = inputs.plant, inputs.files(job.memory)
     doubts, belief = Belief.of(job.belief).judge(inputs, files)
+    doubted = tuple(Doubt(doubt.kind, doubt.message) for doubt in doubts)
     if doubts and plant.policy.suspect_input == "hold":
         sent_at = inputs.sent_early.get("inventory", inputs.inventory.as_of)
         today = date_at_plant(sent_at, plant.timezone)
-        actions, memory = on_hold(job.site, job.sequence - 1, today, as_warnings(doubts), recall(job.memory))
+        actions, memory = on_hold(job.site, job.sequence - 1, today, doubted, recall(job.memory))
         return Judged(doubts, belief.packed(), memory.model_dump_json(), _each(actions), _all(memory.actions))
     request = PlanRequest(
         plant=plant,
@@ -62,7 +63,7 @@ def _plan(job: Job, options: SolveOptions, stop: threading.Event) -> Judged:
         memory=job.memory,
         sequence=job.sequence,
         trigger=job.trigger,
-        doubts=as_warnings(doubts),
+        doubts=doubted,
     )
     result = make_plan(request, options, stop)
     spent = {*inputs.spent_updates, *(f"acknowledgement:{id}" for id in result.spent_acknowledgements)}
