@@ -125,10 +125,12 @@ def best_bound(problem, score, steps=300):
 @pytest.mark.parametrize("seed", range(40))
 def test_no_bound_exceeds_the_true_optimum(seed):
     case = random_case(seed, ALL - {"storage", "safety_stock", "safety_cover"}, whole_periods=seed % 2 == 0)
+    if (best := optimum(*case)) is None:
+        pytest.skip("the rules leave something to the planner")
     problem = build_problem(*case)
     # MRP may go shorter than the optimum, which only lowers the bound.
     bound = best_bound(problem, replay(problem, lot_for_lot(problem)).score)
-    assert bound <= optimum(*case).at_most + problem.open_order_cost + 2e-3
+    assert bound <= best.at_most + problem.open_order_cost + 2e-3
 
 
 @examples(80)
