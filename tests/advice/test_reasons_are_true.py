@@ -2,11 +2,14 @@
 
 import copy
 import random
+import re
 from collections import Counter
 
 import pytest
 
-from tests.advice.sites import Site, jan, lot, material, product, receipt
+from shelfplan.engine import PlanRequest, make_plan
+from tests.advice.sites import EXACT, Site, jan, lot, material, product, receipt
+from tests.model.random_plants import ALL, random_case
 
 SEEDS = range(30)
 DAYS = range(5, 11)
@@ -123,3 +126,30 @@ def test_reasons_hold_on_a_random_plant(seed):
     if chased := {advice.order: advice.needed_on for advice in plan.advice if advice.code == "expedite"}:
         receipts = [row | {"due_on": chased.get(row["order"], row["due_on"])} for row in fields["receipts"]]
         assert lost(Site(**fields | {"receipts": receipts}).plan()) < lost(plan), plan.advice
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_reasons_hold_by_the_day_with_calendars_sources_and_work_orders(seed):
+    case = plant, _, inventory = random_case(seed, ALL)
+    plan = make_plan(PlanRequest(*case), EXACT.model_copy(update={"gap": 0.05, "work_limit": 0.02})).plan
+    starts = {(run.item, run.date) for run in plan.production}
+    starts |= {(row.item, max(row.starts_on, plan.today)) for row in inventory.receipts if row.starts_on}
+    wasted = {disposal.order: disposal for disposal in plan.disposals}
+    for order in plan.orders:
+        used = sum(use.quantity for use in order.serves)
+        assert all(use.date >= order.due_on for use in order.serves)
+        assert all((use.item, use.date) in starts for use in order.serves if use.kind == "production")
+        assert sum(served.quantity for served in order.demand) <= used + 1e-6 <= order.quantity + 1e-5
+        if waste := wasted.get(order.id):
+            assert used + waste.quantity == pytest.approx(order.quantity)
+            assert all(use.date < waste.dispose_on for use in order.serves)
+    priority = {item.item: item.priority or 10**6 for item in (*plant.products, *plant.materials)}
+    closed = {plant.site: plant.closed_on} | {each.name: each.closed_on for each in plant.resources}
+    for shortage in plan.shortages:
+        assert shortage.earliest_on is None or shortage.earliest_on >= shortage.date
+        for cause in shortage.causes:
+            assert cause.code != "priority" or priority[cause.subject] < priority[shortage.item]
+            assert cause.code != "closed" or closed[cause.subject]
+    for entry in (*plan.orders, *plan.disposals, *plan.shortages, *plan.backlog, *plan.substitutions):
+        assert len(re.findall(r"\.(?: |$)", entry.reason)) <= 2
+        assert not re.search(r"None|: \.|\bnan\b", entry.reason)

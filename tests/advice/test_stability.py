@@ -3,10 +3,12 @@
 import json
 from pathlib import Path
 
-from benchmarks.stability import changes, roll
+import pytest
+
+from benchmarks.stability import changes, net_cost, roll
 from shelfplan.messages import Forecast, Inventory, Plant, SolveOptions
 from shelfplan.sheets.folder import read_inputs
-from tests.advice.sites import jan
+from tests.advice.sites import Site, jan, material, terms
 
 # Fixed work and no deadline, so that a loaded machine gets the same plans.
 REPEATABLE = SolveOptions(solver="highs", time_limit=200, work_limit=0.3, gap=0.01)
@@ -29,7 +31,24 @@ def bakery():
     return read_inputs(Path(__file__).parents[2] / "examples" / "bakery")
 
 
-def test_as_the_bakery_rolls_no_order_of_the_coming_week_changes():
-    for step in roll(*bakery(), periods=8, noise=0, options=REPEATABLE, from_scratch=False):
+@pytest.mark.parametrize(("case", "periods"), [(small_plant, 4), (bakery, 8)])
+def test_no_order_of_the_coming_week_changes_while_all_goes_to_plan(case, periods):
+    for step in roll(*case(), periods, noise=0, options=REPEATABLE, from_scratch=False):
         near, changed = changes(step.before, step.result.plan)
-        assert (near > 3, changed) == (True, 0)
+        assert (near > 2, changed) == (True, 0)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_noise_changes_under_a_tenth_of_them_at_under_one_percent_more_cost(seed):
+    rolls = list(roll(*small_plant(), 12, noise=0.02, options=REPEATABLE.model_copy(update={"seed": seed})))
+    near, changed = map(sum, zip(*(changes(step.before, step.result.plan) for step in rolls), strict=True))
+    assert changed < near / 10 < sum(changes(step.before, step.scratch)[1] for step in rolls)
+    assert sum(net_cost(step.result.plan) for step in rolls) < 1.01 * sum(net_cost(s.scratch) for s in rolls)
+
+
+@pytest.mark.parametrize(("quantity", "expected"), [(10, [(8, 10), (15, 10)]), (11, [(8, 21)])])
+def test_a_new_day_at_the_horizons_end_changes_a_near_order_only_along_with_news(quantity, expected):
+    site = Site({8: 10, 15: 10}, materials=[material(order_cost=50)])
+    assert terms(site.plan().orders) == [(8, 10)]
+    site.snapshot(day=6)
+    assert terms(site.plan({8: quantity, 15: 10}).orders) == expected
