@@ -102,6 +102,29 @@ def test_a_unit_goes_by_a_sources_pack_or_by_a_mapped_name_and_an_item_by_what_i
     assert [lot[::2][:2] for lot in folder.lots(export)] == [("whole milk", q) for q in (1800, 40, 500)]
 
 
+@pytest.mark.parametrize(
+    ("export", "kilograms"),
+    [
+        ("item,Stock tonnes\nwhole milk,2", 2000),
+        ("item,qty_grams\nwhole milk,500", 0.5),
+        ("item,Quantity (cans)\nwhole milk,2", 40),
+        ("item,Menge,BME\nwhole milk,2,can", 40),
+        ("item,Quantity,Weight unit\nwhole milk,2,g", 2),
+        ("Item No.,Quantity,Remaining Quantity\nwhole milk,9,2", 2),
+    ],
+)
+def test_the_stock_and_its_unit_are_found_wherever_the_sheet_says_them(folder, export, kilograms):
+    assert folder.lots(export)[0][2] == kilograms
+
+
+def test_one_series_under_a_models_name(folder):
+    sheet = "ds,AutoETS,AutoETS-lo-90,AutoETS-hi-90\n2026-01-05,5,1,9\n2026-01-06,6,1,9"
+    assert folder.forecast(sheet, forecast_item="flan") == (
+        "day",
+        [("flan", "2026-01-05", 5), ("flan", "2026-01-06", 6)],
+    )
+
+
 def test_prophets_whole_frame_is_one_series_with_its_bounds(folder):
     sheet = (
         ",ds,trend,yhat_lower,yhat_upper,trend_lower,trend_upper,weekly,yhat\n"

@@ -10,6 +10,7 @@ from shelfplan.sheets.grid import Cell, as_text, key
 from shelfplan.sheets.headers import Content
 from shelfplan.sheets.names import Names
 from shelfplan.sheets.numbers import read_number
+from shelfplan.sheets.units import is_unit_or_pack
 from shelfplan.sheets.words import KINDS, MARKS, ORDER_STATUS, PERIODS
 
 _CELLS_TO_JUDGE_BY = 500
@@ -32,6 +33,7 @@ _TESTS: dict[Content, Callable[[str], bool]] = {
     "marks": lambda text: key(text) in MARKS,
     "marks or numbers": lambda text: key(text) in MARKS or is_number(text),
     "statuses": lambda text: key(text) in ORDER_STATUS,
+    "units": is_unit_or_pack,
     "periods": lambda text: key(text) in PERIODS,
     "kinds": lambda text: key(text) in KINDS,
 }

@@ -42,6 +42,8 @@ class Context:
     """The `InputSettings` that the sheets give."""
     items: dict[str, Item] = field(default_factory=dict)
     names: Names = field(default_factory=lambda: Names(()))
+    packs: set[str] = field(default_factory=set)
+    """The plant's purchase units."""
     drafts: dict[str, Draft] = field(default_factory=dict)
     faults: list[str | CellFault] = field(default_factory=list)
     _noted: set[str] = field(default_factory=set)
@@ -53,6 +55,8 @@ class Context:
     def use_plant(self, plant: Plant) -> None:
         self.plant = plant
         self.items = {item.item: item for item in (*plant.products, *plant.materials)}
+        terms = [*plant.materials, *(m.bought_from(source) for m in plant.materials for source in m.sources)]
+        self.packs = {t.purchase_unit for t in terms if t.purchase_unit}
         called = {item.item: item.name for item in self.items.values() if item.name}
         self.names = Names(self.items, self.mapping.items, called)
 

@@ -6,7 +6,16 @@ from shelfplan.sheets.plant_sheets import SHEETS
 from shelfplan.sheets.vocabulary import meanings
 
 Content = Literal[
-    "anything", "numbers", "dates", "words", "marks", "marks or numbers", "statuses", "periods", "kinds"
+    "anything",
+    "numbers",
+    "dates",
+    "words",
+    "marks",
+    "marks or numbers",
+    "statuses",
+    "units",
+    "periods",
+    "kinds",
 ]
 
 
@@ -109,7 +118,7 @@ LOTS: Fields = {
     ),
     "lot": Signs(
         """Lot/Serial Number, Batch No, Batch, BatchNumber, ItemBatchNumber, CHARG, Lot Number, Lot No,
-        lot_id, Batch ID, Charge""",
+        lot_id, Batch ID, Charge, Inventory Number""",
         "lot id | lot",
         _NO_CODE,
     ),
@@ -130,7 +139,7 @@ RECEIPTS: Fields = {
         "dates",
     ),
     "closed": Signs(
-        "LOEKZ, ELIKZ, RETPO, Deletion Indicator, Delivery Completed",
+        "LOEKZ, ELIKZ, RETPO, Deletion Indicator, Del. Ind., D, Delivery Completed, DCI",
         "closed",
         "money ratio id date aside status quantity",
         "marks",
@@ -172,7 +181,7 @@ RECEIPTS: Fields = {
     "site": _SITE,
     "order": Signs(
         """Order Reference, Purchase Order, PurchaseOrderNumber, EBELN, Purchasing Document, PO Number,
-        PO No, PO, Order Number, Order No, order_id, Bestellung, ID""",
+        PO No, PO, Order Number, Order No, order_id, Bestellung, ID, Number""",
         "order id | order document | order | document",
         f"{_NO_CODE} item line demand",
     ),

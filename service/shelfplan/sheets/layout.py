@@ -31,10 +31,9 @@ def layout_faults(grid: Grid, schema: Schema, layout: Layout) -> list[str]:
         faults.append(f"no column for {' or '.join(lacking)} among {found}. {schema.advice(lacking[0])}")
     if layout.doubts:
         doubts = "; ".join(_doubt(layout, field, positions) for field, positions in layout.doubts.items())
-        field, positions = next(iter(layout.doubts.items()))
         faults.append(
             f"{doubts}. Remove those that are not meant, or choose under [{schema.name}.columns] in a "
-            f'mapping file, by header or as in {field} = "column {column_letter(positions[0])}"'
+            'mapping file, by its header or as "column" and its letter'
         )
     return [f"{grid.name}, row {layout.row + 1}: {fault}" for fault in faults]
 
@@ -81,7 +80,7 @@ def _header(grid: Grid, schema: Schema) -> tuple[int, list[str]]:
     merits = {}
     for number, texts in rows.items():
         usual = schema.lay_out(number, texts, None, by_words=False)
-        if number in data and schema.missing(usual) and len(usual.claims) < 2:
+        if number in data and len(usual.claims) < (2 if schema.missing(usual) else 1):
             continue
         layout = schema.lay_out(number, texts, None)
         is_whole, is_wide = not schema.missing(layout), sum(map(bool, texts)) > 1

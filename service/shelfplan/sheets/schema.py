@@ -10,7 +10,7 @@ from shelfplan.messages import limits
 from shelfplan.sheets.contents import Contents, is_date, is_number
 from shelfplan.sheets.context import Context
 from shelfplan.sheets.grid import column_letter, key
-from shelfplan.sheets.headers import FIELDS, SEVERAL_COLUMNS, Fields
+from shelfplan.sheets.headers import FIELDS, SEVERAL_COLUMNS, Content, Fields
 from shelfplan.sheets.vocabulary import meanings
 
 _QUALIFIER = re.compile(
@@ -149,6 +149,13 @@ class Schema:
             layout.doubts.pop(name, None)
         if len(positions) > 1:
             layout.doubts[name] = positions
+
+    def take_any_that_holds(
+        self, layout: Layout, below: Contents | None, name: str, content: Content
+    ) -> None:
+        if below and name not in {*layout.claims, *self.mapping.columns}:
+            allowed = [p for p in layout.unclaimed() if self.fields[name].allow(layout.titles[p])]
+            self.take_by_content(layout, name, [p for p in allowed if below.hold(p, content)][:1])
 
     def _by_words(
         self, name: str, titles: list[str], ranks: dict[str, dict[int, int]], below: Contents | None

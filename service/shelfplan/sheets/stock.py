@@ -9,6 +9,7 @@ from shelfplan.sheets.export import Export
 from shelfplan.sheets.grid import Cell, Grid, Row, as_text, key
 from shelfplan.sheets.schema import Layout, Schema
 from shelfplan.sheets.table import Column
+from shelfplan.sheets.vocabulary import meanings
 from shelfplan.sheets.words import LOT_STATUS, MARKS, ORDER_STATUS, TRUTH
 
 _BESIDE_BLOCKED = {"unrestricted", "unrestricteduse", "clabs", "labst"}
@@ -18,6 +19,16 @@ class _LotsSchema(Schema):
     def refine(self, layout: Layout, below: Contents | None) -> None:
         """In an unknown language the only numbers are the quantity, unless dates would be lost."""
         super().refine(layout, below)
+        self.take_any_that_holds(layout, below, "unit", "units")
+        # A list of ledger entries gives what came in as its quantity, beside what is left of it.
+        left = [
+            p
+            for p in layout.unclaimed()
+            if meanings(layout.titles[p]) - {"open"} == {"remaining", "quantity"}
+        ]
+        if left and "quantity" not in self.mapping.columns:
+            layout.claims["quantity"] = left
+            layout.doubts.pop("quantity", None)
         if (
             below
             and "item" in layout.by_content
@@ -37,9 +48,8 @@ class _ReceiptsSchema(Schema):
     def refine(self, layout: Layout, below: Contents | None) -> None:
         """A column of `Open` and `Cancelled` is a status under any header."""
         super().refine(layout, below)
-        if below and "status" not in {*layout.claims, *self.mapping.columns}:
-            allowed = [p for p in layout.unclaimed() if self.fields["status"].allow(layout.titles[p])]
-            self.take_by_content(layout, "status", [p for p in allowed if below.hold(p, "statuses")][:1])
+        self.take_any_that_holds(layout, below, "status", "statuses")
+        self.take_any_that_holds(layout, below, "unit", "units")
 
     def missing(self, layout: Layout) -> list[str]:
         has_open = "open_quantity" in layout.claims

@@ -136,7 +136,8 @@ class Table(CellReader):
         if units.is_unit(beneath) or not (key(beneath) in _NO_UNITS or meanings(beneath) == {"quantity"}):
             return beneath
         in_title = split_title(self.title(column))[1].removeprefix("in ")
-        return in_title if units.is_unit(in_title) or _SCALE.search(in_title) else ""
+        is_unit = units.is_unit(in_title) or any(units.ratio(in_title, pack) for pack in self.context.packs)
+        return in_title if is_unit or _SCALE.search(in_title) else units.unit_in(self.title(column))
 
     def keep(self, wanted: Callable[[Row], bool], why_not: str) -> None:
         kept = [row for row in self.rows if wanted(row)]

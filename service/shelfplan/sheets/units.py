@@ -1,5 +1,6 @@
 """Converts a sheet's units to the plant's."""
 
+import re
 from collections.abc import Iterable
 
 from shelfplan.sheets.grid import key
@@ -26,6 +27,8 @@ _SPELLINGS = {
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _PERHAPS_NOT_METRIC = {"ton", "tons"}
+_PACKS = re.compile(r"(bag|barrel|bottle|box|can|carton|case|crate|drum|pack|pallet|roll|sack|tray)(e?s)?")
+_ALSO_WORDS = {"to", "no", "st", "gr", "unit", "units"}
 
 Pack = tuple[str | None, float]
 """A unit, and how many stock units it is."""
@@ -33,6 +36,17 @@ Pack = tuple[str | None, float]
 
 def is_unit(text: str) -> bool:
     return key(text) in _UNITS
+
+
+def is_unit_or_pack(text: str) -> bool:
+    return is_unit(text) or bool(_PACKS.fullmatch(key(text)))
+
+
+def unit_in(title: str) -> str:
+    """As in `Stock tonnes` or `qty_bags`. The `GR` of `GR Qty` is none."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title))
+    fitting = (word for word in words if len(word) > 1 and key(word) not in _ALSO_WORDS)
+    return next(filter(is_unit_or_pack, fitting), "")
 
 
 def ratio(unit: str, other: str) -> float | None:

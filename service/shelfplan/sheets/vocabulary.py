@@ -56,7 +56,7 @@ _MEANINGS = {
     "promised": r"promised?",
     "shipped": r"ship|shipped|shipping|shipment|dispatch|dispatched|sold|issued",
     "created": r"created|creation|changed|updated|modified|printed|generated|snapshot|cutoff|run|as of",
-    "closed": r"deleted|deletion|cancell?ed|closed|completed?|losch\w*|endlieferung\w*",
+    "closed": r"deleted|deletion|cancell?ed|closed|completed?|compl|losch\w*|endlieferung\w*",
     "status": r"\w*status|state|statut|estado|stato",
     "site": r"plant|site|werk|usine",
     "place": r"location|warehouse|bin|lager|lagerort",
