@@ -144,6 +144,13 @@ def test_erpnext_gets_one_request_for_each_supplier_and_day_in_the_plants_curren
     assert [flour[f"items.{field}"] for field in fields] == [4, "sack", 25, date(2026, 1, 12), "Stores", 25]
 
 
+def test_a_file_of_orders_in_doubt_says_so(imports):
+    imports.change_flour(review=True)
+    imports.sheet("erpnext_requests")
+    (note,) = imports.notes
+    assert "input in doubt" in note
+
+
 def test_only_what_is_due_is_scrapped(imports):
     (scrap,) = imports.records("odoo_scrap", location="WH/Cold")
     assert (scrap["lot_id"], scrap["scrap_qty"], scrap["location_id"]) == ("OLD", 7, "WH/Cold")

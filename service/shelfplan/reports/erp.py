@@ -135,11 +135,19 @@ class ImportFiles:
 
     def _purchase_orders(self) -> list[PurchaseOrder]:
         last = self.options.orders_through or date.max
-        return [order for order in purchase_orders(self.plan) if order.order_on <= last]
+        orders = [order for order in purchase_orders(self.plan) if order.order_on <= last]
+        self._note_doubt(line for order in orders for line in order.lines)
+        return orders
 
     def _due(self) -> list[Disposal]:
         """Neither system can plan a scrap for later, so foreseen waste stays out."""
-        return [disposal for disposal in self.plan.disposals if disposal.due and disposal.lot]
+        due = [disposal for disposal in self.plan.disposals if disposal.due and disposal.lot]
+        self._note_doubt(due)
+        return due
+
+    def _note_doubt(self, lines: Iterable[Order | Disposal]) -> None:
+        if any(line.review for line in lines):
+            self.on_note("it rests on input in doubt; read the plan's warnings before you import it")
 
     def _lacking(
         self, lines: Sequence[Order | Disposal], what: str, value: Callable[..., object], always: bool = False
