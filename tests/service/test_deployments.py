@@ -132,13 +132,13 @@ def test_a_sentinel_failover(tmp_path, start_service):
         wait_for(lambda: "+slave" in (sentinel.folder / "server.log").read_text(), "the standby to be known")
 
         service.process.send_signal(signal.SIGSTOP)
-        before.add("forecasts", forecast(second=1, demand={7: 1}))
+        before.add("forecasts", forecast(second=1, demand={7: 11}))
         wait_for(lambda: len(after.read("forecasts")) == 2, "replication")
         master.kill()
         service.process.send_signal(signal.SIGCONT)
 
-        assert ordered(after.await_plan(sequence=2)) == {7: 1}
-        after.add("forecasts", forecast(second=2, demand={7: 2}))
+        assert ordered(after.await_plan(sequence=2)) == {7: 11}
+        after.add("forecasts", forecast(second=2, demand={7: 12}))
         after.await_rest()
         assert broken_promises(after) == []
         assert "last plan  3" in run_command("status", **through).stdout

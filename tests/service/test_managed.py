@@ -94,7 +94,7 @@ def test_a_failover_behind_one_address_leaves_the_old_master(tmp_path, start_ser
         after.redis.replicaof("NO", "ONE")
         before.redis.replicaof("127.0.0.1", new.port)
         address.port = new.port
-        replan(after, 1)
+        replan(after, 15)
         service.ready()
         after.await_rest()
         assert broken_promises(after) == []
@@ -118,7 +118,7 @@ def test_a_cluster_through_a_failover_and_the_loss_of_the_node_in_the_url(tmp_pa
         cluster.owner.kill()
         cluster.await_failover()
         with cluster.streams() as streams:
-            replan(streams, 1)
+            replan(streams, 15)
             streams.await_rest()
             assert broken_promises(streams) == []
         service.ready().stop()
