@@ -158,7 +158,8 @@ def main() -> None:
         to_do = sum(action.action != "closed" for action in step.result.actions)
         print(
             f"{plan.today}  {count:4}  {moved:7}  {changes(step.before, scratch)[1]:12}  "
-            f"{len(step.result.recommendations):12}  {to_do:7}  {net_cost(plan) / net_cost(scratch) - 1:10.2%}"
+            f"{len(step.result.recommendations):12}  {to_do:7}  "
+            f"{net_cost(plan) / net_cost(scratch) - 1:10.2%}"
         )
         near, changed = near + count, changed + moved
         cost, cost_from_scratch = cost + net_cost(plan), cost_from_scratch + net_cost(scratch)

@@ -1,7 +1,10 @@
 """Each reason, on a plant small enough to check by eye."""
 
+from dataclasses import replace
+
 import pytest
 
+from shelfplan import engine
 from shelfplan.advice.figures import tidy
 from shelfplan.messages import Forecast, Inventory, SolveOptions
 from tests.advice.sites import Site, codes, jan, lot, material, product, receipt, terms
@@ -266,6 +269,14 @@ def test_a_shortage_names_what_binds_and_the_earliest_day(site, lost, causes, ea
     assert (shortage.quantity, codes(shortage)) == (lost, causes)
     assert shortage.earliest_on == (earliest and jan(earliest))
     assert all(subject in shortage.reason for _, subject in causes)
+
+
+@pytest.mark.parametrize("proven", [True, False])
+def test_a_shortage_that_is_not_proven_unavoidable_says_so(proven, monkeypatch):
+    solve = engine.solve
+    monkeypatch.setattr(engine, "solve", lambda *a, **k: replace(solve(*a, **k), shortage_proven=proven))
+    (shortage,) = Site({6: 10}, materials=[SLOW]).plan().shortages
+    assert (("not_proven", "P") in codes(shortage), "not proven" in shortage.reason) == (not proven,) * 2
 
 
 def test_a_storage_is_named_when_the_rest_of_a_batch_would_not_fit():

@@ -70,7 +70,7 @@ def _furthest_need(problem: Problem) -> tuple[int, str]:
     calendar, waits = problem.calendar, [0] * len(problem.items)
     for item, sources in enumerate(problem.sources):
         waits[item] = max((waits[parent] for parent, _ in problem.parents[item]), default=0)
-        if problem.role[item] <= Role.PRODUCT:
+        if int(problem.role[item]) <= Role.PRODUCT:
             waits[item] += min(
                 calendar.length_of(terms.lead_time) + calendar.length_of(terms.release_time)
                 for terms in sources

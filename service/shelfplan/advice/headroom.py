@@ -55,7 +55,7 @@ class Headroom:
         self._wanted = self._wanted_by_period()
         self.items: list[int] = np.flatnonzero(self._wanted[:, 0] > 0).tolist()
         for item in reversed(self.items):
-            if problem.role[item] == Role.POOL:
+            if int(problem.role[item]) == Role.POOL:
                 self._pool(item)
             else:
                 self._supply(item)
@@ -63,7 +63,7 @@ class Headroom:
     def limits(self, item: int, day: int) -> list[Limit]:
         """What keeps more from being there on that day; that of the latest option first."""
         problem = self._problem
-        if problem.role[item] == Role.POOL:
+        if int(problem.role[item]) == Role.POOL:
             return [
                 limit._replace(path=Link(member, 1, day, limit.path))
                 for member in self._members(item)

@@ -27,7 +27,7 @@ class LimitWording:
         problem, names = self._problem, self._names
         findings: dict[tuple[str, str | None], Finding] = {}
         for limit in limits:
-            chain = [link for link in limit.chain if problem.role[link.component] != Role.POOL]
+            chain = [link for link in limit.chain if int(problem.role[link.component]) != Role.POOL]
             needed_on, found = chain[-1].day if chain else day, []
             through = [names[link.component] for link in chain[:-1]]
             if chain and names[limit.item] != names[i]:
@@ -110,14 +110,14 @@ class LimitWording:
                 text = f"open work orders take {number(booked)} of {limit.subject}"
                 yield Finding("work_order", limit.subject, booked, text)
             takers = {problem.index[p.item] for p in plant.products if limit.subject in p.uses | p.setup_uses}
-        if not (problem.work_orders or self._has_priorities) or problem.role[i] == Role.WORK_ORDERS:
+        if not (problem.work_orders or self._has_priorities) or int(problem.role[i]) == Role.WORK_ORDERS:
             return
         own_priority = problem.items[i].priority or np.inf
         for rival in sorted({above for taker in takers for above in self._above[taker]}):
             item, steps = problem.items[rival], problem.steps.of(rival)
             if not self._replay.shipped[steps].any():
                 continue
-            if problem.role[rival] == Role.WORK_ORDERS:
+            if int(problem.role[rival]) == Role.WORK_ORDERS:
                 yield Finding("work_order", item.item, None, f"open work orders for {item.item} come first")
             elif (item.priority or np.inf) < own_priority and np.isinf(problem.shortage_cost[rival]):
                 text = f"{item.item} comes first, with priority {item.priority}"

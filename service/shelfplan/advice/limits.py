@@ -10,7 +10,7 @@ import numpy as np
 
 from shelfplan.messages.plant import Material, Product
 from shelfplan.planning.capacity import Capacity
-from shelfplan.planning.problem import Floats, LimitKind, Problem, Role
+from shelfplan.planning.problem import Flags, Floats, LimitKind, Problem, Role
 from shelfplan.planning.replay import Replay
 from shelfplan.planning.timetables import Obstacle
 from shelfplan.planning.tolerances import SLIVER, batches_up
@@ -84,7 +84,7 @@ class OwnLimits:
         """Each limit on the option, and how many more units it allows. Storage is apart."""
         problem, options, loads = self._problem, self._problem.options, self._problem.loads
         item, source = int(options.item[option]), int(options.source[option])
-        if problem.role[item] > Role.PRODUCT:
+        if int(problem.role[item]) > Role.PRODUCT:
             return
         planned = float(self._replay.solution.quantity[option])
         if (allowance := self._allowance(item, source)) is not None:
@@ -93,18 +93,21 @@ class OwnLimits:
             shared, per_unit = loads.to[link], float(loads.per_unit[link])
             left = float(self._spare[shared] - loads.per_run[link] * (not planned))
             units = 0 if left < -SLIVER else max(left, 0) / per_unit if per_unit else math.inf
-            if problem.limits.kind[shared] == LimitKind.RESOURCE:
+            if int(problem.limits.kind[shared]) == LimitKind.RESOURCE:
                 yield (
                     Limit("resource", item, problem.plant.resources[problem.limits.owner[shared]].name),
                     units,
                 )
-            elif problem.limits.kind[shared] == LimitKind.ITEM:
+            elif int(problem.limits.kind[shared]) == LimitKind.ITEM:
                 yield self._own_limit(item, source), units
 
-    def is_full(self, option: int) -> bool:
-        quantity = float(self._replay.solution.quantity[option])
-        batch = float(self._problem.options.batch[option]) * (1 - SLIVER)
-        return any(units < max(batch, SLIVER * quantity) for _, units in self.of(option))
+    @cached_property
+    def is_full(self) -> Flags:
+        """[option]: its own limit for the period leaves no room for another batch."""
+        problem, quantity, loads = self._problem, self._replay.solution.quantity, self._problem.loads
+        room, shared = problem.options.most - quantity, problem.limits.kind[loads.to] == LimitKind.ITEM
+        np.minimum.at(room, loads.option[shared], self._spare[loads.to[shared]])
+        return np.asarray(room < np.maximum(problem.options.batch * (1 - SLIVER), SLIVER * quantity))
 
     @cached_property
     def orders_in(self) -> Counter[int]:

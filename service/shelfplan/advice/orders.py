@@ -170,7 +170,7 @@ class OrderWriter:
                 takers.add("its own demand" if name == self._names[i] else f"demand for {name}")
             else:
                 takers.add(
-                    f"work orders for {name}" if self._problem.role[item] == Role.WORK_ORDERS else name
+                    f"work orders for {name}" if int(self._problem.role[item]) == Role.WORK_ORDERS else name
                 )
         first, last = peg.uses[0].first_day, max(use.last_day for use in peg.uses)
         when = f"for {last - first + 1} days" if last > first else "on that day"

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from shelfplan.planning.tolerances import DUST
 
 # A component of everything would otherwise list every product on every order.
 MOST_END_ITEMS = 10
+_FIRST_DAY = attrgetter("first_day")
 
 
 class Taken(NamedTuple):
@@ -48,13 +50,15 @@ def peg(problem: Problem, replay: Replay) -> Pegs:
     pegs: Pegs = {}
     queues = _queues(problem, replay)
     is_pool = (problem.role == Role.POOL).tolist()
+    has_pools = any(is_pool)
     for item, histories in enumerate(replay.lots):
+        is_work_order = int(problem.role[item]) == Role.WORK_ORDERS
         for history in histories:
             uses = _hand_out(history, queues)
             if (option := history.lot.option) is not None:
-                uses = [part for use in uses for part in _past_pool(problem, item, use, is_pool, pegs)]
-                uses.sort(key=lambda use: use.first_day)
-                is_work_order = problem.role[item] == Role.WORK_ORDERS
+                if has_pools:
+                    uses = [part for use in uses for part in _past_pool(problem, item, use, is_pool, pegs)]
+                uses.sort(key=_FIRST_DAY)
                 pegs[option] = Peg(history, uses, [] if is_work_order else _demand_behind(uses, pegs))
     return pegs
 
@@ -70,14 +74,22 @@ def _queues(problem: Problem, replay: Replay) -> dict[int, list[Taken]]:
     columns = draws.to[links], options.item[takers], options.day[takers], amounts[links], takers
     for step, taker, day, amount, option in zip(*(column.tolist() for column in columns), strict=True):
         queues[step].append(Taken(taker, day, day, amount, option))
-    for step in np.flatnonzero(replay.shipped).tolist():
-        item, first_day, left = int(steps.item[step]), int(steps.first_day[step]), float(replay.shipped[step])
-        due = problem.demand_by_day[item, first_day : steps.last_day[step] + 1].tolist()
-        due[0] += float(replay.backlog[step - 1]) if first_day else 0
+    shipping = np.flatnonzero(replay.shipped)
+    waiting = np.roll(replay.backlog, 1)
+    for step, item, first_day, last_day, left, late in zip(
+        shipping.tolist(),
+        *(
+            each[shipping].tolist()
+            for each in (steps.item, steps.first_day, steps.last_day, replay.shipped, waiting)
+        ),
+        strict=True,
+    ):
+        due = problem.demand_by_day[item, first_day : last_day + 1].tolist()
+        due[0] += late
         for day, wanted in enumerate(due, first_day):
-            if (shipped := min(wanted, left)) > 0:
-                queues[step].append(Taken(item, day, day, shipped))
-                left -= shipped
+            if wanted and left > 0:
+                queues[step].append(Taken(item, day, day, min(wanted, left)))
+                left -= wanted
     for queue in queues.values():
         queue.reverse()
     return queues

@@ -10,7 +10,7 @@ from shelfplan.advice.figures import Dates, Finding, amount, days_in, duration, 
 from shelfplan.advice.limits import OwnLimits, supplier_of
 from shelfplan.advice.purchasing import Purchasing
 from shelfplan.messages.plant import Material
-from shelfplan.planning.problem import Problem
+from shelfplan.planning.problem import Ints, Problem
 from shelfplan.planning.replay import Replay
 from shelfplan.planning.shelf import LotHistory
 from shelfplan.planning.timetables import Obstacle
@@ -33,6 +33,12 @@ class Shaper:
         self._is_late, self._purchasing = item in late_items, Purchasing(problem, replay, limits, item)
         self._is_buffered = bool(problem.steps.safety_stock[self._steps].any())
         self._storages: list[int] = np.flatnonzero(problem.space[item]).tolist()
+        days = np.arange(problem.calendar.days)
+        self._timetables: list[tuple[list[int], Ints]] = [
+            (table.obstacle.tolist(), problem.calendar.before(days, terms.lead_time))
+            for table, terms in zip(problem.timetables[item], problem.sources[item], strict=True)
+        ]
+        """For each source and day: the obstacle, and the order day if no day were closed."""
         planned = sorted((h.lot.option, h) for h in replay.lots[item] if h.lot.option is not None)
         self._following: dict[int, LotHistory] = {}
         for (option, history), (next_option, later) in reversed(list(pairwise(planned))):
@@ -86,7 +92,8 @@ class Shaper:
         options, terms, dust = self._problem.options, self._problem.terms(option), self._dust(option)
         name, quantity, batch = terms.item, float(self._quantity[option]), float(options.batch[option])
         minimum = terms.min_order if isinstance(terms, Material) else 0.0
-        wanted = f" from {amount(tidy(need, quantity), terms)}" if need > dust else ""
+        is_more = dust < need < quantity - dust
+        wanted = f" from {amount(tidy(need, quantity), terms)}" if is_more else ""
         if need + dust < minimum and quantity <= options.least[option] + dust:
             text = f"it is raised{wanted} to the minimum order of {amount(minimum, terms)}"
             yield Finding("min_order", name, minimum, text)
@@ -96,7 +103,7 @@ class Shaper:
             yield Finding("batch_size", name, batch, text)
         elif excess > dust and not is_raised:
             yield from self._surplus(option, excess)
-        if isinstance(terms, Material) and terms.max_order is not None and self._limits.is_full(option):
+        if isinstance(terms, Material) and terms.max_order is not None and self._limits.is_full[option]:
             text = (
                 f"no more than {amount(terms.max_order, terms)} can be ordered a {self._problem.plant.period}"
             )
@@ -105,7 +112,7 @@ class Shaper:
     def _surplus(self, option: int, excess: float) -> Iterator[Finding]:
         """Why an order is larger than its own stretch needs."""
         following, early = self._following.get(option), amount(tidy(excess), self._item)
-        if following and (later := following.lot.option) is not None and self._limits.is_full(later):
+        if following and (later := following.lot.option) is not None and self._limits.is_full[later]:
             limit = getattr(self._problem.terms(later), "max_order", None)
             text = f"{early} comes early, because the next order is at its limit"
             yield Finding("ahead_of_limit", self._item.item, limit, text)
@@ -170,15 +177,16 @@ class Shaper:
 
     def _timing(self, option: int) -> Iterator[Finding]:
         problem, options, terms = self._problem, self._problem.options, self._problem.terms(option)
-        table, day = problem.timetables[self._index][options.source[option]], int(options.day[option])
-        sooner = table.obstacle[:day]
-        if problem.whole_periods:
-            sooner = sooner[problem.calendar.first_days[problem.calendar.first_days < day]]
-        if sooner.size and sooner[-1] == Obstacle.LEAD_TIME and self._wanted_sooner(option):
+        source, day = int(options.source[option]), int(options.day[option])
+        obstacles, latest = self._timetables[source]
+        before = day - 1
+        if problem.whole_periods and day:
+            before = problem.calendar.first_days[problem.calendar.period_of[before]]
+        if day and obstacles[before] == Obstacle.LEAD_TIME and self._wanted_sooner(option):
             text = f"it is needed sooner, but cannot come before {self._dates[day]}"
             yield Finding("lead_time", terms.item, days_in(terms.lead_time, self._today), text)
         supplier = supplier_of(terms)
-        if supplier and options.placed[option] < problem.calendar.before(np.array([day]), terms.lead_time)[0]:
+        if supplier and options.placed[option] < latest[day]:
             text = f"it is placed early, since {supplier} is closed on some days"
             yield Finding("supplier_calendar", supplier, None, text)
         if options.frozen[option] and not self._is_as_published(option):

@@ -43,7 +43,7 @@ class Shortfalls:
         lost = tidy(lost, float(problem.steps.demand[step]))
         findings = self._findings(step, day, float(self._replay.lost[step]), "shortage_cost", price)
         earliest_on, when = self._earliest(step, day, lost), self._dates[day]
-        if problem.role[i] == Role.WORK_ORDERS:
+        if int(problem.role[i]) == Role.WORK_ORDERS:
             opening = f"Open work orders for {amount(lost, item)} of {item.item} lack components on {when}"
             findings.insert(0, Finding("work_order", item.item, lost, ""))
             outlook = "They could start on {}" if earliest_on else "They cannot start within the horizon"
@@ -109,7 +109,7 @@ class Shortfalls:
 
     def _earliest(self, step: int, day: int, lost: float) -> date | None:
         problem, steps, i = self._problem, self._problem.steps, int(self._problem.steps.item[step])
-        if problem.role[i] == Role.WORK_ORDERS:
+        if int(problem.role[i]) == Role.WORK_ORDERS:
             return self._components_ready(i, day, lost)
         # Where only cost stands in the way, it could be served on the day itself.
         first = step + math.isinf(problem.shortage_cost[i])
@@ -135,7 +135,7 @@ class Shortfalls:
         problem, calendar = self._problem, self._problem.calendar
         day = calendar.today
         for item in [*(link.component for link in reversed(limit.chain)), i]:
-            if problem.role[item] <= Role.PRODUCT:
+            if int(problem.role[item]) <= Role.PRODUCT:
                 day = min(after(after(day, t.lead_time), t.release_time) for t in problem.sources[item])
         start = calendar.last_day + DAY
         while problem.whole_periods and start < day:
