@@ -27,7 +27,7 @@ TWO_SOURCES = material(sources=[{"supplier": "Near"}, SLOW_AND_CHEAP])
         (
             {"materials": [material(**BREAK)], "demand": {7: 120}},
             "discount",
-            "from 100 kg the price is 4.00, not 5.00",
+            "from 100 kg the price is 4.00, not 5.00, which saves 120.00",
         ),
         ({"materials": [TWO_SOURCES]}, "source", "it costs 5.00 from Near, since Far, at 4.00, takes 3 days"),
         ({"materials": [TWO_SOURCES], "demand": {9: 90}}, "source", "4.00 from Far, against 5.00 from Near"),
@@ -56,6 +56,15 @@ TWO_SOURCES = material(sources=[{"supplier": "Near"}, SLOW_AND_CHEAP])
             },
             "freight",
             "it shares freight of 30.00 with 1 other order",
+        ),
+        (
+            {
+                "products": [product(bom={"M": 1, "N": 1})],
+                "materials": [material(supplier="Mill"), material("N", supplier="Mill")],
+                "suppliers": [{"name": "Mill", "min_order_value": 800}],
+            },
+            "shared_minimum",
+            "with 1 other order it makes up Mill's minimum of 800.00",
         ),
         (
             {"materials": [material(lead_time="P9D", substitutes=["N"]), material("N")]},

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from shelfplan.advice import order_book
+from shelfplan.advice import memory
 from shelfplan.messages import InputError
 from tests.advice.sites import Site, codes, jan, lot, material, product, receipt, terms
 
@@ -274,7 +274,7 @@ def test_a_lot_reported_as_scrapped_is_left_out_for_a_week():
 
 
 def test_an_accepted_order_outlasts_a_full_memory(monkeypatch):
-    monkeypatch.setattr(order_book, "MOST_KEPT", 3)
+    monkeypatch.setattr(memory, "MOST_KEPT", 3)
     site, order = planned({8: 100, 12: 1})
     site.answer(order)
     for quantity in range(2, 9):
@@ -291,9 +291,9 @@ def test_memory_forgets_what_is_long_past():
     site.plan()
     site.snapshot(day=80)
     site.plan()
-    memory = json.loads(site.result.memory)
-    assert memory["format"] == 1
-    assert not any(memory[part] for part in ("orders", "past", "shown", "answers", "sightings"))
+    stored = json.loads(site.result.memory)
+    assert stored["format"] == 1
+    assert not any(stored[part] for part in ("orders", "past", "shown", "answers", "sightings"))
 
 
 def test_memory_of_another_format_is_refused_rather_than_ordering_everything_again():

@@ -25,7 +25,7 @@ from shelfplan.planning.problem import Lot, Problem
 from shelfplan.planning.replay import Replay
 from shelfplan.planning.shelf import LotHistory
 from shelfplan.planning.timetables import Leftover
-from shelfplan.planning.tolerances import DUST
+from shelfplan.planning.tolerances import DUST, SLIVER, SOLVER_SLACK
 
 _MOST_CLAUSES = 3
 _MAKES_SURPLUS = frozenset(
@@ -49,7 +49,9 @@ def find_waste(problem: Problem, replay: Replay, ids: OrderIds) -> dict[Waste, l
     for name, i in problem.index.items():
         for history in replay.lots[i]:
             lot = history.lot
-            if history.left and lot.leftover is Leftover.DISPOSED:
+            # What a solver's rounding leaves of a lot is no waste.
+            is_left = history.left > min(10 * SOLVER_SLACK, SLIVER * lot.quantity)
+            if is_left and lot.leftover is Leftover.DISPOSED:
                 dispose_on = problem.calendar.date_of(max(0, lot.expires + 1))
                 waste[Waste(name, lot.lot, source_order(problem, lot, ids), dispose_on)].append(history)
     return waste

@@ -75,5 +75,6 @@ def _furthest_need(problem: Problem) -> tuple[int, str]:
                 calendar.length_of(terms.lead_time) + calendar.length_of(terms.release_time)
                 for terms in sources
             )
-    furthest = max(reversed(range(len(waits))), key=waits.__getitem__)
-    return min(waits[furthest], calendar.days - 1), problem.items[furthest].item
+    can_be_had = np.diff(problem.options.start) > 0
+    furthest = max(reversed(range(len(waits))), key=lambda item: waits[item] * can_be_had[item])
+    return min(waits[furthest] * int(can_be_had[furthest]), calendar.days - 1), problem.items[furthest].item

@@ -100,6 +100,26 @@ class Memory(BaseModel):
         return Version(*terms, *self.origins[order.id], order.supplier, self.sources.get(order.id, 0))
 
 
+def worth_keeping(
+    answers: dict[str, Answer], live: set[str], past: list[Version], today: date
+) -> tuple[dict[str, Answer], list[Version]]:
+    """All that is `live`, and of the rest what may still be answered, within the bounds."""
+    settled = [
+        (id, answer)
+        for id, answer in answers.items()
+        if id not in live and (today - max(*answer.days, answer.heard_on)).days <= KEEP_DAYS
+    ]
+    kept = dict(settled[-MOST_KEPT:]) | {id: answer for id, answer in answers.items() if id in live}
+    past = [version for version in past if version.id in kept or (today - version.due_on).days <= KEEP_DAYS]
+    if len(past) > MOST_KEPT:
+        # Buyers act on orders that are to be placed about now, so those are the ones answered late.
+        likeliest = sorted(
+            range(len(past)), key=lambda n: (past[n].id not in live, abs(past[n].order_on - today), -n)
+        )
+        past = [past[n] for n in sorted(likeliest[: max(MOST_KEPT, len(live))])]
+    return kept, past
+
+
 def recall(stored: str | None) -> Memory:
     try:
         return Memory() if stored is None else Memory.model_validate_json(stored)

@@ -4,13 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date, timedelta
 from difflib import get_close_matches
-from functools import reduce
 from typing import Literal, NamedTuple
 
 from shelfplan.advice.cadence import next_plan_on, recent_days
 from shelfplan.advice.figures import Dates, number
-from shelfplan.advice.memory import KEEP_DAYS, MOST_KEPT, Answer, Memory, Version
-from shelfplan.advice.receipt_matching import ReceiptMatching
+from shelfplan.advice.memory import Answer, Memory, Version, worth_keeping
+from shelfplan.advice.receipt_matching import ReceiptMatching, made_redundant
 from shelfplan.messages import Acknowledgement, Inventory, Plant
 from shelfplan.messages.inputs import Receipt
 from shelfplan.messages.plant import Material, Product
@@ -317,20 +316,9 @@ class OrderBook:
                 still_open[order.item].append(order)
             elif self.closed[id].action == "done":
                 gained[order.item].append((order.due_on, -order.quantity))
-        released = set()
-        for item, gains in gained.items():
-            by_day: dict[date, float] = defaultdict(float)
-            for day, quantity in gains:
-                by_day[max(day, self.today)] += quantity
-            # Early supply makes up for a later gap, but late supply does not fill an earlier one.
-            surplus = reduce(lambda carried, day: max(0.0, carried + by_day[day]), sorted(by_day), 0.0)
-            day = max(by_day, key=by_day.__getitem__)
-            for order in sorted(still_open[item], key=lambda order: abs(order.due_on - day)):
-                if surplus < order.quantity / 2:
-                    break
-                released.add(order.id)
-                surplus -= order.quantity
-        return released
+        return {
+            id for item, gains in gained.items() for id in made_redundant(still_open[item], gains, self.today)
+        }
 
     def known_ids(self) -> set[str]:
         named = {receipt.recommendation for receipt in self.inventory.receipts if receipt.recommendation}
@@ -358,25 +346,8 @@ class OrderBook:
 
     def remembered(self, superseded: list[Version]) -> dict[str, object]:
         """The fields of `Memory` that outlast a plan, within their bounds."""
-        live = {id: answer for id, answer in self.answers.items() if self._is_live(id, answer)}
-        settled = [
-            (id, answer)
-            for id, answer in self.answers.items()
-            if id not in live and (self.today - max(*answer.days, answer.heard_on)).days <= KEEP_DAYS
-        ]
-        answers = dict(settled[-MOST_KEPT:]) | live
-        past = [
-            v
-            for v in (*self.memory.past, *superseded)
-            if v.id in answers or (self.today - v.due_on).days <= KEEP_DAYS
-        ]
-        if len(past) > MOST_KEPT:
-            # Buyers act on orders that are to be placed about now, so those are the ones answered late.
-            likeliest = sorted(
-                range(len(past)),
-                key=lambda n: (past[n].id not in live, abs(past[n].order_on - self.today), -n),
-            )
-            past = [past[n] for n in sorted(likeliest[: max(MOST_KEPT, len(live))])]
+        live = {id for id, answer in self.answers.items() if self._is_live(id, answer)}
+        answers, past = worth_keeping(self.answers, live, [*self.memory.past, *superseded], self.today)
         shown = sorted(self._shown & {*answers, *(version.id for version in past)})
         return {
             "answers": answers,

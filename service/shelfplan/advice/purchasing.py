@@ -63,7 +63,8 @@ class Purchasing:
         elif price < terms.unit_cost:
             text = (
                 f"from {amount(size, terms)} the price is {self._money(price)}, "
-                f"not {money(terms.unit_cost, None)}"
+                f"not {money(terms.unit_cost, None)}, "
+                f"which saves {self._money(quantity * (terms.unit_cost - price))}"
             )
             yield Finding("discount", terms.item, size, text)
 
@@ -143,6 +144,8 @@ class Purchasing:
         )
         delivery = problem.options.delivery[option]
         supplier, excess = problem.plant.suppliers[deliveries.supplier[delivery]], quantity[option] - smallest
+        others = self._limits.orders_in[delivery] - 1
+        company = f"{others} other order{'s' * (others > 1)}"
         without = self._replay.delivered[delivery] - excess * self._replay.prices[option]
         if excess > SLIVER * quantity[option] and without < deliveries.min_value[delivery] * (1 - SLIVER):
             text = (
@@ -150,12 +153,20 @@ class Purchasing:
                 f"delivers no less than {self._money(supplier.min_order_value)} worth"
             )
             yield Finding("min_order_value", supplier.name, supplier.min_order_value, text)
+        elif (
+            others
+            and supplier.min_order_value
+            and without - smallest * self._replay.prices[option] < deliveries.min_value[delivery]
+        ):
+            least = self._money(supplier.min_order_value)
+            text = f"with {company} it makes up {supplier.name}'s minimum of {least}"
+            yield Finding("shared_minimum", supplier.name, supplier.min_order_value, text)
         if supplier.order_cost:
-            freight, others = self._money(supplier.order_cost), self._limits.orders_in[delivery] - 1
+            freight = self._money(supplier.order_cost)
             if not deliveries.order_cost[delivery]:
                 text = f"it comes with an open order, which saves freight of {freight}"
             elif others:
-                text = f"it shares freight of {freight} with {others} other order{'s' * int(others > 1)}"
+                text = f"it shares freight of {freight} with {company}"
             else:
                 text = f"each delivery from {supplier.name} costs {freight} in freight"
             yield Finding("freight", supplier.name, supplier.order_cost, text)

@@ -1,11 +1,13 @@
 """Compares a snapshot with the one before, and recognises orders in what is new."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import date
+from functools import reduce
 
 from shelfplan.advice.memory import KEEP_DAYS, MOST_KEPT, Answer, Memory, NewSupply, Version
 from shelfplan.messages import Inventory, Plant
+from shelfplan.messages.outputs import Order
 from shelfplan.planning.tolerances import DUST
 
 # How many days a receipt may lie from an order's due day and still be taken for it.
@@ -149,6 +151,21 @@ class ReceiptMatching:
             "lots": [(*key, quantity) for key, quantity in self._lots.items()],
             "sightings": sorted(kept, key=lambda supply: supply.generation)[-MOST_KEPT:],
         }
+
+
+def made_redundant(orders: list[Order], gains: list[tuple[date, float]], today: date) -> Iterator[str]:
+    """Of one item's orders, those that such gains and losses of supply replace by at least half."""
+    by_day: dict[date, float] = defaultdict(float)
+    for day, quantity in gains:
+        by_day[max(day, today)] += quantity
+    # Early supply makes up for a later gap, but late supply does not fill an earlier one.
+    surplus = reduce(lambda carried, day: max(0.0, carried + by_day[day]), sorted(by_day), 0.0)
+    day = max(by_day, key=by_day.__getitem__)
+    for order in sorted(orders, key=lambda order: abs(order.due_on - day)):
+        if surplus < order.quantity * _LEAST_SHARE:
+            break
+        yield order.id
+        surplus -= order.quantity
 
 
 def _by_number(answer: Answer | None, supply: NewSupply) -> bool:
