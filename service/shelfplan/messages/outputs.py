@@ -180,6 +180,23 @@ class Advice(OutputPart):
     """What people call the item."""
 
 
+class Risk(OutputPart):
+    """What uncertain demand may do to one item, given the orders and runs that the plan starts now."""
+
+    item: str
+    stockout_chance: float
+    """The chance that it runs out on some day from today through `through`."""
+    expected_shortage: float
+    """The mean quantity that is not served on time in those days."""
+    expected_waste: float
+    """The mean quantity that expires, on any day, of what is on hand, on order or started now."""
+    through: dt.date
+    """The last day that nothing started in a later period can reach."""
+    unit: str | None = None
+    name: str | None = None
+    """What people call the item."""
+
+
 class Cost(OutputPart):
     total: float
     """The sum of the seven parts that follow."""
@@ -271,6 +288,8 @@ class Plan(OutputPart):
     substitutions: list[Substitution] = Field(default_factory=list)
     deliveries: list[Delivery] = Field(default_factory=list)
     load: list[Load] = Field(default_factory=list)
+    risks: list[Risk] = Field(default_factory=list)
+    """Empty where demand is taken as certain."""
     cost: Cost
     solve: Solve
     warnings: list[PlanWarning]

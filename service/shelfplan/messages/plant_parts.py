@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from shelfplan.messages import limits
 from shelfplan.messages.fields import (
     Amount,
+    Chance,
     ClosedDays,
     Day,
     Duration,
@@ -96,6 +97,8 @@ class Item(PlantPart):
     """Decides whose demand is served when not all can be. 1 comes first, and an item with none last."""
     shortage_cost: Amount | None = None
     """Per unit of lost sales. Left out: all demand that can be met is met."""
+    fill_rate: Chance | None = None
+    """The share of uncertain demand to serve on time, with no `shortage_cost`. Left out: the policy's."""
 
 
 class BomChange(PlantPart):
@@ -247,6 +250,8 @@ class Policy(PlantPart):
     expiry_risk: Amount = 0
     """For perishable items with safety stock: the share of its value that stock is taken to lose over
     its shelf life, because demand may come later than forecast. 0 trusts the forecast."""
+    fill_rate: Chance | None = None
+    """The share of uncertain demand to serve on time, where a lost sale has no price. Left out: 0.98."""
     suspect_input: Literal["flag", "hold"] = "flag"
     """What the service does with input in doubt: plan and mark the result, or let the last plan stand."""
 

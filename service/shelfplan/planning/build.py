@@ -56,6 +56,10 @@ def build_problem(
     for item in np.flatnonzero(role == Role.WORK_ORDERS).tolist():
         for day, quantity in snapshot.work_orders[items[item].item]:
             demand[item, day] += quantity
+    variance = None
+    if forecasted.variance is not None and forecasted.variance[:, : calendar.days].any():
+        variance = np.zeros((len(items), calendar.days))
+        variance[[bills.needs[name] for name in forecasted.items]] = forecasted.variance[:, : calendar.days]
     need, within_horizon = exploded(bills, calendar, demand), demand[:, : calendar.days]
 
     shelf_life, capacity = ShelfLife(plant, calendar), Capacity(plant, calendar, snapshot.work_orders)
@@ -111,6 +115,7 @@ def build_problem(
         timetables=[[offer.timetable for offer in own] for own in offers],
         lots=[],
         demand_by_day=within_horizon,
+        variance_by_day=variance,
         unit_cost=unit_cost,
         fixed_cost=of_stock(map(fixed_cost_of, usual)),
         batch=of_stock(terms.batch_size or 0 for terms in usual),

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from shelfplan.messages import Forecast, Inventory, Plant
 from shelfplan.messages.plant_checks import bom_levels
-from shelfplan.planning.forecasts import days_of, period_of, selling_days
+from shelfplan.planning.forecasts import days_of, period_of, sd_of, selling_days
 from shelfplan.planning.warnings import Warnings
 
 Sales = dict[int, float]
@@ -25,6 +25,8 @@ class Demand:
     """[item, day]. Day 0 is today."""
     boundaries: set[date]
     """The days from today on which a line starts, or that follow the end of one of several days."""
+    variance: NDArray[np.float64] | None = None
+    """[item, day]. None if no line has a spread."""
 
 
 def demand_by_day(
@@ -37,9 +39,11 @@ def demand_by_day(
     first = today.toordinal()
     since = min(inventory.shipped_since or today, today)
     lines, orders = _read_lines(forecast, rows, today, warnings)
+    variances = _read_variances(forecast, rows)
     sales = _read_shipments(inventory, rows, since, warnings)
 
     by_day, boundaries = np.zeros((len(items), days)), set()
+    variance = np.zeros_like(by_day)
     shipped_on = {row: set(own) for row, own in sales.items()}
     for (row, day), quantity in orders.items():
         sales[row][day] = sales[row].get(day, 0) + quantity
@@ -61,10 +65,14 @@ def demand_by_day(
         ahead = [day - first for day in selling if day >= first]
         if columns := [day for day in ahead if day < days]:
             by_day[np.ix_(list(lines[span]), columns)] += np.array(left)[:, None] / len(ahead)
+            if span in variances:
+                # Any part of a line has the same part of its variance.
+                per_unit = np.array([variances[span][row] / whole for row, whole in lines[span].items()])
+                variance[np.ix_(list(lines[span]), columns)] += (per_unit * left)[:, None] / len(ahead)
             boundaries.update(_bounds(span, first))
             if any(not shipped_on[row].isdisjoint(span) for row in lines[span] if row in shipped_on):
                 boundaries.add(first)
-    return Demand(items, by_day, set(map(date.fromordinal, boundaries)))
+    return Demand(items, by_day, set(map(date.fromordinal, boundaries)), variance if variance.any() else None)
 
 
 def _bounds(span: range, first: int) -> Sequence[int]:
@@ -90,6 +98,14 @@ def _read_lines(
                     f"A customer's order for {line.item} was due on {line.date}, and counts as due today.",
                 )
     return lines, orders
+
+
+def _read_variances(forecast: Forecast, rows: dict[str, int]) -> dict[range, dict[int, float]]:
+    variances: dict[range, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    for line in forecast.lines:
+        if (sd := sd_of(line, forecast)) and line.quantity and line.item in rows:
+            variances[days_of(line.date, period_of(line, forecast))][rows[line.item]] += sd**2
+    return variances
 
 
 def _read_shipments(

@@ -7,8 +7,10 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from functools import lru_cache
+from statistics import NormalDist
 from typing import get_args
 
+from shelfplan.messages import limits
 from shelfplan.messages.fields import Period, Weekday, after
 from shelfplan.messages.inputs import Forecast, ForecastLine
 from shelfplan.planning.calendar import ONE_PERIOD
@@ -28,7 +30,7 @@ def merge(forecasts: Sequence[Forecast], closed_on: Collection[date | str] = ())
         return whole
     closed = frozenset(closed_on)
     layers = [
-        [part for line, days in lines for part in _cut(line, period_of(line, forecast), days, whole, closed)]
+        [part for line, days in lines for part in _cut(line, forecast, days, whole, closed)]
         for forecast, lines in _newest_first([whole, *updates])
     ]
     unread = {name: value for update in updates for name, value in (update.model_extra or {}).items()}
@@ -61,6 +63,16 @@ def spent_updates(updates: Sequence[Forecast], today: date, whole: Forecast | No
 
 def period_of(line: ForecastLine, forecast: Forecast) -> Period:
     return "day" if line.kind == "order" else line.period or forecast.period
+
+
+def sd_of(line: ForecastLine, forecast: Forecast) -> float:
+    """The line's standard deviation, however it is given. A customer's order has none."""
+    if line.kind == "order":
+        return 0.0
+    if line.sd is not None or line.low is None or line.high is None:
+        return line.sd or 0.0
+    width = -2 * NormalDist().inv_cdf((1 - forecast.interval) / 2)
+    return min((line.high - line.low) / max(width, limits.MIN_MAGNITUDE), limits.MAX_MAGNITUDE)
 
 
 @lru_cache(maxsize=4096)
@@ -99,11 +111,15 @@ def _newest_first(
 
 
 def _cut(
-    line: ForecastLine, period: Period, days: Sequence[int], whole: Forecast, closed: frozenset[date | str]
+    line: ForecastLine, own: Forecast, days: Sequence[int], whole: Forecast, closed: frozenset[date | str]
 ) -> list[ForecastLine]:
+    period, sd = period_of(line, own), sd_of(line, own)
     span = days_of(line.date, period)
+    if sd and line.sd is None and own.interval != whole.interval:
+        line = line.model_copy(update={"sd": sd})
     if len(days) < len(span):
         selling = selling_days(span, closed)
         share = {"quantity": line.quantity / len(selling), "period": "day"}
+        share |= {"sd": sd / len(selling) ** 0.5} if sd else {}
         return [line.model_copy(update={**share, "date": date.fromordinal(d)}) for d in days if d in selling]
     return [line if period == period_of(line, whole) else line.model_copy(update={"period": period})]

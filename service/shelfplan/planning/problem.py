@@ -246,6 +246,8 @@ class Problem:
     """Stock on hand and open orders."""
     demand_by_day: Floats
     """[item, day]"""
+    variance_by_day: Floats | None
+    """[item, day]: of that demand. None if all of it is taken as certain."""
     unit_cost: Floats
     """This, `fixed_cost`, `batch` and `least` are those of the item's cheapest source."""
     fixed_cost: Floats

@@ -65,6 +65,11 @@ def projected_stock(problem: Problem, quantity: Floats) -> dict[str, list[float]
     steps, options, draws = problem.steps, problem.options, problem.draws
     quantity = quantity * (problem.role[options.item] <= Role.PRODUCT)
     lots, need, projected = planned_lots(problem, quantity, options.unit_cost), steps.demand.copy(), {}
+    # A new spread is news too.
+    spread = np.zeros((len(problem.items), problem.periods))
+    if problem.variance_by_day is not None:
+        by_period = np.maximum.reduceat(problem.variance_by_day, problem.calendar.first_days, axis=1)
+        np.add.at(spread, [problem.index[item.item] for item in problem.items], np.sqrt(by_period))
     for item, role in enumerate(problem.role.tolist()):
         own, span = options.of(item), steps.of(item)
         if role > Role.PRODUCT:
@@ -72,7 +77,7 @@ def projected_stock(problem: Problem, quantity: Floats) -> dict[str, list[float]
         else:
             unmet, stock = draw_down([*problem.lots[item], *lots[item]], span, need[span].tolist())
             closing = np.array(stock)[steps.closes[span]] - np.bincount(steps.period[span], unmet)
-            projected[problem.items[item].item] = closing.round(6).tolist()
+            projected[problem.items[item].item] = (closing - spread[item]).round(6).tolist()
         links = draws.of(own)
         np.add.at(need, draws.to[links], draws.per_unit[links] * quantity[draws.option[links]])
     return projected
