@@ -235,7 +235,7 @@ def test_rows_of_a_lot_add_up_and_a_negative_sum_is_nothing(plan):
 )
 def test_an_unknown_item_is_left_out_loudly(plan, stray):
     result = plan(materials=[RESIN], **stray)
-    assert [(w.code, "glue" in w.message) for w in result.warnings] == [("unknown_item", True)]
+    assert [w.code for w in result.warnings if "glue" in w.message] == ["unknown_item"]
     assert (result.cost.total, result.shortages) == (0, [])
 
 

@@ -13,6 +13,8 @@ USE = 100
 LIFE = 21
 RESIN = {"item": "resin", "unit_cost": 5, "holding_cost": 0.02, "disposal_cost": 1, "order_cost": 40}
 RESIN |= {"lead_time": "P10D", "shelf_life": f"P{LIFE}D", "safety_stock": 3 * USE, "batch_size": 50}
+PANEL = {"item": "panel", "bom": {"resin": 1}, "shelf_life": "P1D"}
+"""Made on the day on which it is sold."""
 
 
 def working_days(first, days):
@@ -22,8 +24,7 @@ def working_days(first, days):
 @pytest.mark.parametrize(("period", "horizon"), [("week", 5), ("month", 2)])
 def test_nothing_lacks_no_shortage_is_shown_and_little_is_wasted(period, horizon):
     plant = {"site": "works", "version": 1, "period": period, "horizon": horizon, "materials": [RESIN]}
-    plant |= {"closed_on": ["saturday", "sunday"], "products": [{"item": "panel", "bom": {"resin": 1}}]}
-    plant["products"][0]["holding_cost"] = 1000
+    plant |= {"closed_on": ["saturday", "sunday"], "products": [PANEL]}
     rng, wasted, late = random.Random(11), 0, 0
     lots = [{"item": "resin", "lot": "A", "quantity": 11 * USE, "expires_on": FIRST + timedelta(LIFE - 1)}]
     on_order = []

@@ -53,7 +53,7 @@ def test_the_bakery_scraps_its_old_milk_and_keeps_to_its_suppliers_days():
         assert max(order.order_on.weekday(), order.due_on.weekday()) <= last_open_day
 
 
-@pytest.mark.parametrize(("rolls", "bought"), [(4, [300]), (3, [150, 150])])
+@pytest.mark.parametrize(("rolls", "bought"), [(4, [300]), (2, [200])])
 def test_the_freezers_plan_says_what_to_thaw_when_as_its_readme_does(rolls, bought):
     plant, *rest = read_inputs(ROOT / "examples" / "freezer")
     case = (

@@ -45,10 +45,9 @@ def test_the_best_plan_is_not_lost_to_a_trickle_through_a_closed_run(plan):
     result = plan(
         products=[panel | prices],
         horizon=5,
-        as_of="2026-07-02T06:00:00Z",
-        lines=[line("panel", "07-02", 1.23), line("panel", "07-02", 10.18, "week")],
+        demand={"panel": [1.23 + 10.18 * 4 / 7, 10.18 * 3 / 7]},
     )
-    assert [run[2] for run in runs(result)] == ["07-02", "07-06", "07-13"]
+    assert [run[2] for run in runs(result)] == ["01-05", "01-12", "01-19"]
 
 
 def test_what_costs_millionths_a_unit_is_not_bought_for_its_own_sake(plan):

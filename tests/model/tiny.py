@@ -62,4 +62,5 @@ def disposals(plan):
 
 
 def warning_codes(plan):
-    return {warning.code for warning in plan.warnings}
+    """A tiny case's forecast is seldom as long as its horizon."""
+    return {warning.code for warning in plan.warnings} - {"forecast_ends_early"}

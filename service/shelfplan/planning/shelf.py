@@ -67,7 +67,7 @@ class Shelf:
                 history.picks.append((self._step, taken))
                 history.left -= taken
                 wanted -= taken
-                if history.left <= 10 * self._dust + ROUNDING * history.lot.quantity:
+                if history.left <= 100 * self._dust + ROUNDING * history.lot.quantity:
                     history.left = 0
         return wanted if wanted > dust else 0.0
 
