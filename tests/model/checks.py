@@ -13,7 +13,7 @@ _FIXED_BY_PICKING = ["holding", "disposal", "ending_stock_value"]
 
 
 def assert_is_true(case, plan):
-    """The plan keeps every rule, and carrying it out gives just the shortages, waste and cost that it lists."""
+    """The plan keeps every rule, and gives just the shortages, waste and cost that it lists."""
     rules = Rules(*case)
     walk = Walk(rules, Decisions.of(rules, plan))
     assert plan.today == rules.today

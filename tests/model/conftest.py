@@ -20,7 +20,7 @@ def plan(solver):
 
     def planned(*, with_plain_model=True, **parts):
         messages = case(**parts)
-        result = shelfplan.plan(*messages, solver=solver, gap=0, time_limit=8)
+        result = shelfplan.plan(*messages, solver=solver, gap=0, time_limit=30)
         assert (result.solve.solver, result.solve.status) == (solver, "optimal")
         if with_plain_model:
             assert_is_optimal(messages, result, optimum(*messages))

@@ -46,12 +46,12 @@ def optimum(plant, forecast, inventory, seconds=60):
     model = PlainModel(rules, seconds)
     goals = [model.settle(goal) for goal in rules.shortage_goals(model.lost_by_item)]
     at_least = at_most = model.minimise(model.cost)
-    if any(Walk(rules, model.decisions(), with_storages=False).needless_runs()):
+    if any(Walk(rules, model.decisions(), is_cut=True).needless_runs()):
         for amount, value in [(amount, model.value(amount)) for amount in model.misses]:
             model.highs.addConstr(amount <= value + 1e-7)
         model.settle(total(q for supply, q in model.quantities.items() if supply.source is None))
         at_most = model.minimise(model.cost)
-        if any(Walk(rules, model.decisions(), with_storages=False).needless_runs()):
+        if any(Walk(rules, model.decisions(), is_cut=True).needless_runs()):
             return None
     return Optimum(goals, at_least, at_most)
 

@@ -62,9 +62,10 @@ class Decisions:
 class Walk:
     """`cost` has the parts of a plan's cost, but for its open orders, which no decision changes."""
 
-    def __init__(self, rules, decisions, with_storages=True):
+    def __init__(self, rules, decisions, is_cut=False):
+        """`is_cut`: a run was made smaller, which may leave a storage too full or a substitute unneeded."""
         self.rules, self.decisions = rules, decisions
-        self._with_storages = with_storages and not rules.may_be_overfull
+        self._is_cut = is_cut
         self.cost, self.disposals, self.order_costs = defaultdict(float), defaultdict(float), {}
         self.lots = {name: [copy(lot) for lot in lots] for name, lots in rules.lots.items()}
         self.outputs, self.space, self.below_floor = {}, {}, 0
@@ -176,7 +177,7 @@ class Walk:
         return [*others, name] if need > sum(others.values()) + DUST else others
 
     def _serve(self, day):
-        """Demand that may wait is served as early as it can be, but for what is to wait at the period's end."""
+        """Demand that may wait is served at once, but for what is to wait at the period's end."""
         rules, decisions, t = self.rules, self.decisions, self.rules.period_of[day]
         for name, item in rules.items.items():
             lost = decisions.lost.get((name, day), 0)
@@ -192,7 +193,8 @@ class Walk:
                 to_come = sum(rules.demand.get(key, 0) - decisions.lost.get(key, 0) for key in later)
                 quota = shipped + to_come - decisions.waiting.get((name, t), 0)
                 shipped = max(0, min(shipped, quota, self.stock(name, day) - wanted))
-            require(sum(covered.values()) < self._draws[name, day] + shipped + DUST, f"{name} is passed on")
+            is_needed = sum(covered.values()) < self._draws[name, day] + shipped + DUST
+            require(is_needed or self._is_cut, f"a substitute for {name} is passed on")
             self._owed[name] -= shipped
             self._take(name, day, wanted + shipped - sum(covered.values()))
 
@@ -217,11 +219,11 @@ class Walk:
                 if rules.takes_space(name, lot, day)
             )
             fits = self.space[storage.name, day] < storage.capacity + 5 * DUST
-            require(fits or not self._with_storages, f"{storage.name} is overfull on {day}")
+            require(fits or self._is_cut or rules.may_be_overfull, f"{storage.name} is overfull on {day}")
 
-    def variant(self, decisions, with_storages=True):
+    def variant(self, decisions, is_cut=False):
         try:
-            return Walk(self.rules, decisions, with_storages)
+            return Walk(self.rules, decisions, is_cut)
         except Broken:
             return None
 
@@ -236,9 +238,7 @@ class Walk:
                 and not has_floor_within_periods
             ):
                 cut = self.rules.products[supply.item].batch_size or min(quantity, 0.01)
-                smaller = self.variant(
-                    self.decisions.with_quantities({supply: quantity - cut}), with_storages=False
-                )
+                smaller = self.variant(self.decisions.with_quantities({supply: quantity - cut}), is_cut=True)
                 if smaller and smaller.below_floor < self.below_floor + DUST:
                     yield supply
 

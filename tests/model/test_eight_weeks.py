@@ -1,4 +1,4 @@
-"""A buyer plans each working day for eight weeks. Deliveries are up to two days late, which the buffer covers."""
+"""A buyer plans each working day for eight weeks. The buffer covers deliveries two days late."""
 
 import random
 from datetime import date, timedelta

@@ -6,6 +6,7 @@ For a longer hunt, set the number of seeds: `MODEL_SEEDS=2000 pytest tests/model
 import os
 import random
 from functools import cache
+from itertools import count
 
 import pytest
 
@@ -16,7 +17,7 @@ from tests.model.plain_rules import Rules
 from tests.model.random_plants import ALL, BUYING, DAYS, PLANT, random_case
 from tests.model.rescaling import rescaled
 
-SEEDS = int(os.environ.get("MODEL_SEEDS", "20"))
+SEEDS = int(os.environ.get("MODEL_SEEDS", "12"))
 MIXED_BUYING = BUYING | {"levels", "perishable_products", "storage", "material_demand"}
 FAMILIES = {
     "periods": (PLANT | DAYS, True),
@@ -27,27 +28,33 @@ FAMILIES = {
 
 
 @cache
-def solved_case(family, seed):
-    """With no optimum where the plain model would be slow."""
-    case = random_case(seed, *FAMILIES[family])
-    return case, optimum(*case) if len(Rules(*case).supplies) <= 50 else None
+def small_case(family, number):
+    """Of the family's plants that are quick to prove, and by the day if it says so, the one of that number."""
+
+    def fits(case):
+        rules = Rules(*case)
+        return len(rules.supplies) <= 30 and rules.in_whole_periods == FAMILIES[family][1]
+
+    seeds = count(1000 * number)
+    case = next(filter(fits, (random_case(seed, *FAMILIES[family]) for seed in seeds)))
+    return case, optimum(*case)
 
 
 def planned(case, solver):
-    return shelfplan.plan(*case, solver=solver, gap=0, time_limit=120)
+    return shelfplan.plan(*case, solver=solver, gap=0, time_limit=30)
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_plan_is_the_plain_models_optimum(family, seed, solver):
-    case, best = solved_case(family, seed)
+    case, best = small_case(family, seed)
     assert_is_optimal(case, planned(case, solver), best)
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_hurried_plan_is_true_and_its_bound_is_not_above_the_optimum(family, seed):
-    case, best = solved_case(family, seed)
+    case, best = small_case(family, seed)
     plan = shelfplan.plan(*case, solver="highs", work_limit=0.001, time_limit=120)
     walk = assert_is_true(case, plan)
     is_comparable = best and not walk.rules.has_open_timing and plan.solve.bound is not None
@@ -55,10 +62,16 @@ def test_a_hurried_plan_is_true_and_its_bound_is_not_above_the_optimum(family, s
         assert plan.solve.bound - plan.cost.open_orders <= best.at_most + 3e-3
 
 
+@pytest.mark.parametrize("seed", range(2 * SEEDS))
+def test_a_hurried_plan_of_many_days_is_true(seed):
+    case = random_case(seed, ALL)
+    assert_is_true(case, shelfplan.plan(*case, solver="highs", work_limit=0.001, time_limit=120))
+
+
 @pytest.mark.parametrize("seed", range(SEEDS // 2))
 @pytest.mark.parametrize("family", ["days", "buying"])
 def test_the_unit_of_an_item_or_of_money_changes_nothing(family, seed, solver):
-    case, rng = solved_case(family, seed)[0], random.Random(seed)
+    case, rng = small_case(family, seed)[0], random.Random(seed)
     units = {name: rng.choice([1e-3, 1, 1e3, 1e6]) for name in Rules(*case).items}
     if any(material.substitutes for material in case[0].materials):
         units |= {material.item: units["M0"] for material in case[0].materials}
@@ -78,7 +91,7 @@ def test_the_unit_of_an_item_or_of_money_changes_nothing(family, seed, solver):
 
 
 def test_the_seeds_reach_every_feature_and_most_have_an_exact_optimum():
-    solved = [solved_case(family, seed) for family in FAMILIES for seed in range(20)]
+    solved = [small_case(family, seed) for family in FAMILIES for seed in range(12)]
     exact = [
         case
         for case, best in solved

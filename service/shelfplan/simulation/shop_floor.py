@@ -1,4 +1,4 @@
-"""The plant as it really runs, day by day. It shares no bookkeeping with the planner, so cannot flatter it."""
+"""The plant as it really runs, day by day. It keeps its own books, so it cannot flatter the planner."""
 
 import math
 from collections import defaultdict
