@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.model.tiny import line, lot, orders, receipt, runs, shortages
+import shelfplan
+from tests.model.tiny import case, line, lot, orders, receipt, runs, shortages
 
 ANY_AMOUNT = {"batch_size": None}
 
@@ -130,3 +131,11 @@ def test_what_is_given_no_cost_is_not_made_to_empty_a_storage(plan):
         demand={"panel": [5]},
     )
     assert (orders(result), runs(result), shortages(result)) == ([], [], [("panel", 5, "01-05")])
+
+
+@pytest.mark.parametrize("effort", [{}, {"work_limit": 0.05}])
+def test_a_plant_that_can_get_nothing_has_a_plan(effort):
+    result = shelfplan.plan(
+        *case(materials=[{"item": "resin", "max_order": 0}], demand={"resin": [3]}), **effort
+    )
+    assert shortages(result) == [("resin", 3, "01-05")]

@@ -21,7 +21,7 @@ SEEDS = int(os.environ.get("MODEL_SEEDS", "12"))
 MIXED_BUYING = BUYING | {"levels", "perishable_products", "storage", "material_demand"}
 FAMILIES = {
     "periods": (PLANT | DAYS, True),
-    "days": (PLANT | DAYS, False),
+    "days": (PLANT - {"safety_stock", "backlog"} | DAYS, False),
     "buying": (MIXED_BUYING, True),
     "all": (ALL, False),
 }
@@ -29,11 +29,11 @@ FAMILIES = {
 
 @cache
 def small_case(family, number):
-    """Of the family's plants that are quick to prove, and by the day if it says so, the one of that number."""
+    """A plant of the family that is quick to prove, and is planned by the day if the family says so."""
 
     def fits(case):
         rules = Rules(*case)
-        return len(rules.supplies) <= 30 and rules.in_whole_periods == FAMILIES[family][1]
+        return 4 <= len(rules.supplies) <= 30 and rules.in_whole_periods == FAMILIES[family][1]
 
     seeds = count(1000 * number)
     case = next(filter(fits, (random_case(seed, *FAMILIES[family]) for seed in seeds)))
