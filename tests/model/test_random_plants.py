@@ -17,12 +17,13 @@ from tests.model.plain_rules import Rules
 from tests.model.random_plants import ALL, BUYING, DAYS, PLANT, random_case
 from tests.model.rescaling import rescaled
 
-SEEDS = int(os.environ.get("MODEL_SEEDS", "12"))
+SEEDS = int(os.environ.get("MODEL_SEEDS", "10"))
 MIXED_BUYING = BUYING | {"levels", "perishable_products", "storage", "material_demand"}
 FAMILIES = {
     "periods": (PLANT | DAYS, True),
     "days": (PLANT - {"safety_stock", "backlog"} | DAYS, False),
     "buying": (MIXED_BUYING, True),
+    "substitutes": (MIXED_BUYING - {"inherits_expiry"}, True),
     "all": (ALL, False),
 }
 
@@ -33,6 +34,8 @@ def small_case(family, number):
 
     def fits(case):
         rules = Rules(*case)
+        if family == "substitutes" and not any(material.substitutes for material in case[0].materials):
+            return False
         return 4 <= len(rules.supplies) <= 30 and rules.in_whole_periods == FAMILIES[family][1]
 
     seeds = count(1000 * number)
@@ -91,7 +94,7 @@ def test_the_unit_of_an_item_or_of_money_changes_nothing(family, seed, solver):
 
 
 def test_the_seeds_reach_every_feature_and_most_have_an_exact_optimum():
-    solved = [small_case(family, seed) for family in FAMILIES for seed in range(12)]
+    solved = [small_case(family, seed) for family in FAMILIES for seed in range(10)]
     exact = [
         case
         for case, best in solved
