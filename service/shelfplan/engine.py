@@ -66,8 +66,16 @@ def make_plan(
     trusts_snapshot = all(doubt.kind != "inventory" for doubt in request.doubts)
     with _collector_paused():
         book = OrderBook(recall(request.memory), plant, inventory, request.acknowledgements, trusts_snapshot)
-    problem = build_problem(plant, forecast, book.inventory, book.commitments())
-    outcome = solve(problem, options, stop, on_progress, started=started)
+    commitments = book.commitments()
+    problem = build_problem(plant, forecast, book.inventory, commitments)
+    if problem.variance_by_day is None:
+        outcome = solve(problem, options, stop, on_progress, started=started)
+    else:
+        # Imported here, so that a forecast with no spread pays nothing for it.
+        from shelfplan.uncertainty.solve import solve_uncertain
+
+        outlook = forecast, book.inventory, commitments
+        problem, outcome = solve_uncertain(problem, *outlook, options, stop, on_progress, started)
     inputs = Inputs(plant=plant.version, forecast=forecast.issued_at, inventory=inventory.as_of)
     doubts = [*request.doubts, *doubts_about(problem, forecast, inventory)]
     heading = Heading(

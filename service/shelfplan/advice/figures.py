@@ -23,6 +23,11 @@ def tidy(value: float, scale: float = 0, digits: int = _DIGITS) -> float:
     return round(float(value), max(digits - whole_digits, 3)) or float(f"{value:.3g}")
 
 
+def roughly(value: float, digits: int = 3) -> float:
+    """For an estimate, whose further digits are noise."""
+    return float(f"{value:.{digits}g}")
+
+
 def number(value: float) -> str:
     if value % 1 == 0:
         return f"{value:,.0f}"

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from shelfplan.advice.figures import Dates, amount, money, number, tidy
+from shelfplan.advice.figures import Dates, amount, money, number, roughly, tidy
 from shelfplan.advice.pegging import Pegs
-from shelfplan.messages.outputs import Cost, Delivery, Load, Pick, PlanWarning, Run, Substitution
+from shelfplan.messages.outputs import Cost, Delivery, Load, Pick, PlanWarning, Risk, Run, Substitution
 from shelfplan.planning.problem import Floats, LimitKind, Lot, Problem, Role
 from shelfplan.planning.replay import Replay
 from shelfplan.planning.tolerances import SLIVER
@@ -143,6 +143,22 @@ def load(problem: Problem, replay: Replay) -> list[Load]:
     ]
 
 
+def risks(problem: Problem) -> list[Risk]:
+    listed = [
+        Risk(
+            item=problem.items[item].item,
+            name=problem.items[item].name,
+            unit=problem.items[item].unit,
+            stockout_chance=round(exposure.stockout_chance, 3),
+            expected_shortage=roughly(exposure.shortage),
+            expected_waste=roughly(exposure.waste),
+            through=problem.calendar.date_of(exposure.through),
+        )
+        for item, exposure in problem.exposures.items()
+    ]
+    return sorted(listed, key=lambda risk: risk.item)
+
+
 def cost(replay: Replay) -> Cost:
     return Cost(**{part: tidy(value, digits=14) for part, value in replay.cost})
 
@@ -158,6 +174,8 @@ def buffer_warnings(problem: Problem, replay: Replay) -> list[PlanWarning]:
                 f"{number(used.max())}, {dates.some(over.tolist())}.",
             )
     below = replay.stock < steps.safety_stock * (1 - SLIVER)
+    if problem.hedged is not None:
+        below &= ~problem.hedged
     for i in np.unique(steps.item[below]).tolist():
         item, own = problem.items[i], steps.start[i] + np.flatnonzero(below[steps.of(i)])
         worst = own[np.argmax(steps.safety_stock[own] - replay.stock[own])]

@@ -19,7 +19,15 @@ from shelfplan.planning.tolerances import SLIVER
 
 _MOST_CLAUSES = 3
 _TOLD_FIRST = frozenset(
-    {"lead_time", "freeze_broken", "price_break", "min_order_value", "source", "substitute"}
+    {
+        "stockout_chance",
+        "lead_time",
+        "freeze_broken",
+        "price_break",
+        "min_order_value",
+        "source",
+        "substitute",
+    }
 )
 _TOLD_LAST = frozenset({"shelf_life", "min_remaining_life", "carried_over", "order_cost", "storage"})
 

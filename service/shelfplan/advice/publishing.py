@@ -91,6 +91,7 @@ def publish(problem: Problem, replay: Replay, book: OrderBook, heading: Heading)
         substitutions=listing.substitutions(problem, replay, pegs),
         deliveries=listing.deliveries(problem, replay),
         load=listing.load(problem, replay),
+        risks=listing.risks(problem),
         cost=cost,
         solve=heading.solve,
         warnings=[

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from shelfplan.advice.figures import Dates, Finding, amount, days_in, duration, money, tidy
+from shelfplan.advice.figures import Dates, Finding, amount, days_in, duration, money, roughly, tidy
 from shelfplan.advice.limits import OwnLimits, supplier_of
 from shelfplan.advice.purchasing import Purchasing
 from shelfplan.messages.plant import Material
@@ -68,6 +68,7 @@ class Shaper:
         keeps_buffer = comes_early or buffer > self._dust(option)
         found = [
             *bought,
+            *self._risk(option),
             *([self._buffer(slice(lot.first, end + 1))] if keeps_buffer else []),
             *self._size(option, need + buffer, is_raised),
             *self._timing(option),
@@ -80,8 +81,21 @@ class Shaper:
         quantity = float(self._quantity[option])
         return SLIVER * min(quantity, float(self._problem.options.batch[option]) or quantity)
 
+    def _risk(self, option: int) -> Iterator[Finding]:
+        problem, item = self._problem, self._item
+        exposure = problem.exposures.get(self._index)
+        if exposure and problem.options.placed[option] <= problem.calendar.last_days[0]:
+            chance, waste = exposure.stockout_chance, roughly(exposure.waste, 2)
+            text = (
+                f"with it, the chance of running out by {self._dates[exposure.through]} is "
+                f"{'under 1%' if chance < 0.01 else f'{chance:.0%}'}"
+            ) + f", and about {amount(waste, item)} can be expected to expire" * (waste > self._dust(option))
+            yield Finding("stockout_chance", item.item, round(chance, 2), text)
+
     def _buffer(self, span: slice) -> Finding:
         item, floor = self._item, tidy(float(self._problem.steps.safety_stock[span].max()))
+        if self._problem.hedged is not None and self._problem.hedged[span].any():
+            return Finding("uncertain_demand", item.item, None, "it keeps a buffer against uncertain demand")
         if floor > item.safety_stock:
             text = f"it keeps up {duration(item.safety_cover)} of cover, which is {amount(floor, item)}"
             return Finding("safety_cover", item.item, days_in(item.safety_cover, self._today), text)

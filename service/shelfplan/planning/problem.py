@@ -190,6 +190,15 @@ class ShortageGoal(NamedTuple):
     weights: Floats
 
 
+class Exposure(NamedTuple):
+    """An item's `Risk`, as figures."""
+
+    stockout_chance: float
+    shortage: float
+    waste: float
+    through: int
+
+
 class Planned(NamedTuple):
     item: str
     day: date
@@ -292,6 +301,12 @@ class Problem:
     """[resource, period]"""
     idle_space: Floats
     """[storage, period]: the space that blocked and held lots take. It is off the limits already."""
+
+    # Under uncertain demand
+    hedged: Flags | None = None
+    """[step]: its safety stock comes from the forecast's spread, and not from the plant."""
+    exposures: dict[int, Exposure] = field(default_factory=dict)
+    """By item, once there is a plan."""
 
     @property
     def periods(self) -> int:

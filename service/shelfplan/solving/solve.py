@@ -45,7 +45,7 @@ def solve(
     incumbent = Incumbent(
         problem, options, replay(problem, Solution(np.zeros(len(problem.options)))), started, stop
     )
-    if problem.is_replan:
+    if problem.is_replan or problem.options.frozen.any():
         incumbent.offer(lot_for_lot(problem, firm=problem.options.previous), wins_ties=True)
     incumbent.offer(lot_for_lot(problem))
     wind_down = _WIND_DOWN + _WIND_DOWN_AN_OPTION * len(problem.options)
