@@ -1,1 +1,1 @@
-"""Demand scenarios, and today's decisions under them. Nothing here is loaded for a forecast with no spread."""
+"""Demand scenarios, and today's decisions under them. A forecast with no spread loads none of it."""

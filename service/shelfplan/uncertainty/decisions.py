@@ -40,7 +40,7 @@ class Decisions:
         self._blocked = np.zeros(count)
         self._most = outlook.of_plan(options.most, 0)
         self._previous, self._change_cost, self._frozen = (
-            outlook.of_plan(column * 1.0, 0)
+            outlook.of_plan(column.astype(float), 0)
             for column in (options.previous, options.change_cost, options.frozen)
         )
         self._can_come = latest_options(ahead) >= 0

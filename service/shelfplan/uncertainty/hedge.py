@@ -1,4 +1,4 @@
-"""Shapes a problem for uncertain demand, so that the solvers plan around today's decisions within every limit."""
+"""Shapes a problem so that the solvers plan around today's decisions, within every limit."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,7 +20,7 @@ from shelfplan.uncertainty.risks import exposures
 _SCENARIOS = ((30, 256), (100, 128), (np.inf, 64))
 """Up to so many items, so many scenarios."""
 _TIGHT = 0.98
-# A unit that is missing from a buffer is short in about this share of cases. It must also outweigh keeping it.
+# A unit missing from a buffer is short in about this share of cases. Its price must outweigh keeping it.
 _SHORT_SHARE, _KEEPING_MARGIN = 0.3, 1.25
 _NEAR_ENOUGH = 0.75
 """A published plan that keeps this share of a buffer is left alone, since buffers are estimates."""
@@ -65,9 +65,8 @@ class Hedge:
 
     def _entangled(self, free: Replay) -> Flags:
         """[item]: its supply is bound up with others', or has choices that a rollout does not see."""
-        problem, ahead, decisions = self._given, self._outlook.problem, self._decisions
-        options, count = problem.options, len(problem.items)
-        entangled = np.array([len(own) > 1 for own in problem.sources]) | problem.inherits
+        problem, options, decisions = self._given, self._given.options, self._decisions
+        entangled: Flags = np.array([len(own) > 1 for own in problem.sources]) | problem.inherits
         for pool in np.flatnonzero(problem.role == Role.POOL).tolist():
             entangled[[problem.index[member.item] for member in problem.sources[pool]]] = True
         at_limit = ~self._is_now & (

@@ -26,7 +26,7 @@ class Network:
         self.taker = np.arange(len(problem.items))
         self.taker[self.holder[is_pool]] = np.flatnonzero(is_pool)
         self._drawn = steps.at(self.holder[steps.item[draws.to]], problem.options.day[draws.option])
-        self.uncertain: Flags = outlook.variance.any(axis=1)[self.taker] & (problem.role <= Role.PRODUCT)
+        self.uncertain: Flags = outlook.variance[self.taker].any(axis=1) & (problem.role <= Role.PRODUCT)
         for item in np.flatnonzero(problem.made).tolist():
             self.uncertain[self.parts(item)] |= self.uncertain[item]
         self._need: dict[int, Floats] = {}
@@ -87,7 +87,7 @@ class Network:
 
 
 def supply_of(stock: Stock, trace: Trace, now: Floats) -> Floats:
-    """[all options, scenario]. The last order cycle of a rollout is cut short, so mean need stands in for it."""
+    """[all options, scenario]. A rollout's last order cycle is cut short, so mean need stands in for it."""
     supply = np.zeros((len(stock.all_options), trace.net.shape[1]))
     if len(supply):
         supply[:] = np.add.reduceat(stock.mean, stock.all_first)[:, None]

@@ -1,7 +1,7 @@
 """The compiled walk of one item's stock through all scenarios at once, under a reorder rule.
 
 Picking the oldest first needs no lots, only running totals: the supply that has come, the supply that is past
-its life, and how much is out, by use or as waste. Every inner loop is over scenarios, so that it is vectorised.
+its life, and how much is out, by use or as waste. Inner loops are over scenarios, so that they vectorise.
 """
 
 import time

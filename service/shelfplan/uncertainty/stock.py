@@ -136,7 +136,8 @@ class Stock:
     def reach(self, cover: int) -> Ints:
         """[all options]: the last step that each has to serve, if it is to last that many days."""
         first_days, ends = self.first_day[self.all_first], np.append(self.all_first, len(self.mean))
-        return np.minimum(ends[np.searchsorted(first_days, first_days + cover)] - 1, self.all_last)
+        following = ends[np.searchsorted(first_days, first_days + cover)]
+        return np.asarray(np.minimum(following - 1, self.all_last))
 
     def _covers_to(self, cover: int) -> Ints:
         if cover not in self._covers:
