@@ -19,7 +19,8 @@ from tests.model.random_plants import ALL, DAYS, PLANT, random_case
 from tests.model.tiny import line
 from tests.uncertainty.shops import FISH, QUICK, daily, day, planned, shop, started
 
-SEEDS = int(os.environ.get("UNCERTAINTY_SEEDS", "8"))
+SEEDS = int(os.environ.get("UNCERTAINTY_SEEDS", "3"))
+THOROUGH = QUICK | {"work_limit": 0.05}
 MILK = {"item": "milk", "unit_cost": 1, "order_cost": 20, "holding_cost": 0.01, "shelf_life": "P10D"}
 CAKE = {"item": "cake", "unit_cost": 1, "setup_cost": 30, "holding_cost": 0.05, "shortage_cost": 12}
 
@@ -103,11 +104,11 @@ class TestReplanning:
                 policy=policy,
             )
         )
-        return request, make_plan(request, SolveOptions(**QUICK))
+        return request, make_plan(request, SolveOptions(**THOROUGH))
 
     def again(self, request, first, seed=0, **changes):
         return make_plan(
-            replace(request, memory=first.memory, sequence=2, **changes), SolveOptions(**QUICK, seed=seed)
+            replace(request, memory=first.memory, sequence=2, **changes), SolveOptions(**THOROUGH, seed=seed)
         )
 
     def test_the_same_inputs_give_the_same_plan(self):

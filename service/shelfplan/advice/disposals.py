@@ -30,7 +30,7 @@ from shelfplan.planning.tolerances import DUST, SLIVER, SOLVER_SLACK
 _MOST_CLAUSES = 3
 _MAKES_SURPLUS = frozenset(
     {"safety_stock", "safety_cover", "min_order", "batch_size", "price_break", "min_order_value"}
-    | {"freeze", "change_threshold"}
+    | {"freeze", "change_threshold", "uncertain_demand"}
 )
 
 

@@ -23,6 +23,8 @@ _terms_of = attrgetter(*(name for name in Order.model_fields if name not in _EXP
 _MOVES = {"quantity", "order_on", "due_on", "supplier"}
 # The share of an order that may go elsewhere before its explanation is published again.
 _DRIFT = 0.25
+# And how far the chance of running out that it states may move.
+_CHANCE_DRIFT = 0.1
 # Causes that are worth an entry when they come or go. The others flicker with every forecast.
 _NEWS = frozenset({"lead_time", "max_order"})
 _ANSWERS = frozenset({"accepted", "declined", "cancelled"})
@@ -65,6 +67,10 @@ def _still_holds(old: Order, new: Order) -> bool:
     if _terms_of(old) != _terms_of(new):
         return False
     was, now = ({cause.code: (cause.subject, cause.value) for cause in order.causes} for order in (old, new))
+    if "stockout_chance" in was.keys() & now.keys():
+        (_, before), (_, after) = was.pop("stockout_chance"), now.pop("stockout_chance")
+        if abs((before or 0) - (after or 0)) > _CHANCE_DRIFT:
+            return False
     if any(was.get(code) != now.get(code) for code in _NEWS.union(was.keys() & now.keys())):
         return False
     moved = max(

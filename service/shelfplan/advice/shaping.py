@@ -14,7 +14,7 @@ from shelfplan.planning.problem import Ints, Problem
 from shelfplan.planning.replay import Replay
 from shelfplan.planning.shelf import LotHistory
 from shelfplan.planning.timetables import Obstacle
-from shelfplan.planning.tolerances import SLIVER
+from shelfplan.planning.tolerances import SLIVER, batches_up
 
 
 class Shaper:
@@ -56,7 +56,14 @@ class Shaper:
         steps = [step for step, _ in history.picks if step <= end]
         need, buffer = sum(taken for step, taken in history.picks if step <= end), 0.0
         comes_early = False
-        if self._is_buffered:
+        hedged = self._problem.hedged
+        is_hedged = hedged is not None and bool(hedged[lot.first : end + 1].any())
+        if is_hedged:
+            # The buffer is an estimate, so all is put down to it that rounding alone does not explain.
+            least, batch = self._problem.options.least[option], self._problem.options.batch[option]
+            if lot.quantity > batches_up(max(need, least), batch) + self._dust(option):
+                buffer = lot.quantity - need
+        elif self._is_buffered:
             span, carried = slice(lot.first, end + 1), lot.quantity - need
             spare = float((self._replay.stock[span] - self._problem.steps.safety_stock[span]).min())
             buffer = max(0.0, min(carried, carried - spare))
@@ -69,7 +76,7 @@ class Shaper:
         found = [
             *bought,
             *self._risk(option),
-            *([self._buffer(slice(lot.first, end + 1))] if keeps_buffer else []),
+            *([self._buffer(slice(lot.first, end + 1), is_hedged)] if keeps_buffer else []),
             *self._size(option, need + buffer, is_raised),
             *self._timing(option),
             *self._reach(option, history, steps, keeps_buffer),
@@ -92,9 +99,9 @@ class Shaper:
             ) + f", and about {amount(waste, item)} can be expected to expire" * (waste > self._dust(option))
             yield Finding("stockout_chance", item.item, round(chance, 2), text)
 
-    def _buffer(self, span: slice) -> Finding:
+    def _buffer(self, span: slice, is_hedged: bool) -> Finding:
         item, floor = self._item, tidy(float(self._problem.steps.safety_stock[span].max()))
-        if self._problem.hedged is not None and self._problem.hedged[span].any():
+        if is_hedged:
             return Finding("uncertain_demand", item.item, None, "it keeps a buffer against uncertain demand")
         if floor > item.safety_stock:
             text = f"it keeps up {duration(item.safety_cover)} of cover, which is {amount(floor, item)}"

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from shelfplan.messages import Forecast, Inventory
-from shelfplan.planning.fitting import cut_to_fit
 from shelfplan.planning.mrp import lot_for_lot
-from shelfplan.planning.problem import Commitments, Flags, Floats, LimitKind, Problem, Role, Solution
+from shelfplan.planning.problem import Commitments, Flags, Floats, LimitKind, Problem, Role
 from shelfplan.planning.replay import Replay, replay
 from shelfplan.planning.tolerances import NOISE, SLIVER
 from shelfplan.solving.outcome import Outcome
@@ -106,11 +105,12 @@ class Hedge:
         """[step]: the buffer, and the price of a unit that is missing from it."""
         problem, steps = self._given, self._given.steps
         buffer = self._decisions.buffer[steps.item, steps.last_day]
+        for space, storage in zip(problem.space.T, problem.plant.storages, strict=True):
+            taken = np.bincount(steps.period, space[steps.item] * buffer * steps.closes)
+            fits = np.minimum(1, storage.capacity / np.maximum(taken, SLIVER))
+            buffer = buffer * np.where(space[steps.item] > 0, fits[steps.period], 1)
         if problem.is_replan:
-            kept = replay(
-                problem,
-                Solution(cut_to_fit(problem, lot_for_lot(problem, problem.options.previous).quantity)),
-            ).stock
+            kept = replay(problem, lot_for_lot(problem, problem.options.previous)).stock
             buffer = np.where(kept >= _NEAR_ENOUGH * buffer, np.minimum(buffer, kept), buffer)
         days, life = steps.last_day - steps.first_day + 1, np.full(len(problem.items), np.inf)
         np.minimum.at(life, problem.options.item, problem.options.expires - problem.options.arrives + 1)
