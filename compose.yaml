@@ -15,6 +15,7 @@ services:
     <<: *shelfplan
     environment:
       SHELFPLAN_REDIS_URL: redis://redis:6379
+      SHELFPLAN_API_TOKEN: ${SHELFPLAN_API_TOKEN:-}
       SHELFPLAN_WORKERS: "1"
       SHELFPLAN_THREADS: "2"
     ports: ["127.0.0.1:8000:8000"]

@@ -75,6 +75,19 @@ service:
   port: 8000
   annotations: {}
 
+# The workbench and the API are served only with a token. This names the Secret that holds it.
+apiTokenSecret: {name: "", key: token}
+
+# Routes to the workbench and the API, but not to /metrics or the probes. It needs apiTokenSecret.
+ingress:
+  enabled: false
+  className: ""
+  host: ""
+  # The Secret with the host's certificate. Without TLS, the token travels in the clear.
+  tlsSecret: ""
+  # Let the controller take bodies of 32 MB, and wait for a what-if.
+  annotations: {}
+
 # A replica hands its sites back and ends within seconds, whatever the time limit.
 terminationGracePeriodSeconds: 30
 strategy:

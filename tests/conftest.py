@@ -1,4 +1,4 @@
-"""Fixtures for tests that need a real Redis server or a running service."""
+"""Fixtures for tests that need a real Redis server, a running service or a browser."""
 
 import os
 import shutil
@@ -71,3 +71,27 @@ def running_service(running_streams, tmp_path_factory):
     """One ready service on `running_streams`, for a module whose tests each use a site of their own."""
     with Service(tmp_path_factory.mktemp("service"), running_streams) as service:
         yield service.ready()
+
+
+@pytest.fixture(scope="session")
+def browser():
+    """One for all tests. With REQUIRE_BROWSER set, a missing browser fails and does not skip."""
+    from selenium import webdriver
+
+    chromium, driver = shutil.which("chromium") or shutil.which("google-chrome"), shutil.which("chromedriver")
+    if not (chromium and driver):
+        stop = pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip
+        stop("the page was NOT tested in a browser: install chromium and chromium-driver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    for flag in (
+        "headless=new",
+        "no-sandbox",
+        "disable-dev-shm-usage",
+        "no-proxy-server",
+        "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
+    ):
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
+        yield chrome

@@ -71,7 +71,7 @@ spec:
             - name: SHELFPLAN_SENTINEL_MASTER
               value: {{ quote $redis.sentinelMaster }}
             {{- end }}
-            {{- range $key, $given := dict "redis-url" $redis.urlSecret "redis-password" $redis.passwordSecret "sentinel-password" $redis.sentinelPasswordSecret }}
+            {{- range $key, $given := dict "redis-url" $redis.urlSecret "redis-password" $redis.passwordSecret "sentinel-password" $redis.sentinelPasswordSecret "api-token" (.Values.apiTokenSecret | default dict) }}
             {{- with include "shelfplan.secretRef" (list $ $given $key) }}
             - name: SHELFPLAN_{{ upper $key | replace "-" "_" }}
               valueFrom:

@@ -12,6 +12,7 @@ import pytest
 
 from shelfplan.streaming.connection import connection_options
 from shelfplan.streaming.settings import Settings
+from shelfplan.web.routes import ROUTES
 from tests.deploy.tools import (
     CHART,
     DASHBOARDS,
@@ -121,6 +122,15 @@ def test_each_selector_picks_only_its_own_target():
     assert connection_options(settings_of(release))["host"] == "plant-shelfplan-redis"
 
 
+def test_the_ingress_leads_to_every_page_but_not_to_the_metrics():
+    release = rendered("everything")
+    (rule,) = release.one("Ingress")["spec"]["rules"]
+    paths = {path["path"]: path["pathType"] for path in rule["http"]["paths"]}
+    assert paths.keys() == {"/" + route.path.split("/")[1] for route in ROUTES}
+    assert paths["/"] == "Exact"
+    assert settings_of(release).api_token.get_secret_value() == "my token"
+
+
 def test_extras_are_off_by_default():
     kinds = {manifest["kind"] for manifest in rendered("default").manifests}
     assert kinds == {"Deployment", "Service", "Secret", "PodDisruptionBudget", "StatefulSet"}
@@ -191,6 +201,7 @@ def test_resources_follow_workers_and_threads(values, requests, limits):
         ("settings.solver=cplex", "solver"),
         ("settings.stream_megabytes=100", "do not fit in redis.bundled.maxmemory"),
         ("redis.bundled.maxmemory=1gb", "must be below"),
+        ("ingress.enabled=true,ingress.host=plan.example", "apiTokenSecret"),
         ("replicas=2", "replicas"),
         ("image.pullPolicy=Sometimes", "pullPolicy"),
         ("redis.url=redis.example:6379", "url"),

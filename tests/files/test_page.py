@@ -1,38 +1,14 @@
-"""The page, in headless Chromium. With REQUIRE_BROWSER set, a missing browser fails and does not skip."""
-
-import os
-import shutil
+"""The page, in headless Chromium."""
 
 import pytest
-from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
+from shelfplan.advice.projection import project
 from shelfplan.engine import PlanRequest, make_plan
 from shelfplan.messages import Forecast, Inventory, Plant, SolveOptions
 from shelfplan.reports.page.render import plan_page
-from shelfplan.reports.page.stock import stock_chart
 from tests.files.folders import FORMULA, MARKUP
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium, driver = shutil.which("chromium") or shutil.which("google-chrome"), shutil.which("chromedriver")
-    if not (chromium and driver):
-        stop = pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip
-        stop("the page was NOT tested in a browser: install chromium and chromium-driver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    for flag in (
-        "headless=new",
-        "no-sandbox",
-        "disable-dev-shm-usage",
-        "host-resolver-rules=MAP * ~NOTFOUND",
-    ):
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
-        yield chrome
 
 
 @pytest.fixture
@@ -71,7 +47,7 @@ def _visible(page, selector):
 
 
 def test_stock_by_remaining_life(bakery):
-    chart = stock_chart(bakery.problem, bakery.replay, bakery.problem.index[MARKUP])
+    chart = project("", bakery.problem, bakery.replay).items[MARKUP]
     # Lot A has 7 days left and each order 14; lot OLD is past use. 7 + 30 expire unused.
     assert chart.bands == [[130, 0, 0], [0, 100, 100], [0, 0, 0], [0, 0, 0], [7, 0, 0]]
     assert (chart.used, chart.waste) == ([100, 100, 100], [37, 0, 0])
@@ -131,14 +107,14 @@ def test_it_never_scrolls_sideways(show, buying, width):
 
 def test_long_lists_open_by_steps_and_search_reaches_what_is_not_shown(show, many_materials):
     page = show(many_materials)
-    assert (len(_visible(page, "#order-now tbody tr")), len(_visible(page, "svg"))) == (12, 6)
+    assert (len(_visible(page, "#order-now tbody tr")), len(_visible(page, "figure svg"))) == (12, 6)
     assert _visible(page, "#shortages .why") == [many_materials.plan.shortages[0].reason]
     page.find_element(By.CSS_SELECTOR, "#order-now button").click()
     assert len(_visible(page, "#order-now tbody tr")) == 112
     search = page.find_element(By.ID, "search")
     search.send_keys("CREME-149")
     assert _visible(page, "#order-now tbody th, figcaption b") == ["Crème-149"] * 2
-    assert len(_visible(page, "svg")) == 1
+    assert len(_visible(page, "figure svg")) == 1
     search.send_keys("x")
     assert (_visible(page, "#found"), _visible(page, "section")) == (["Nothing matches."], [])
     search.send_keys(Keys.ESCAPE)

@@ -41,7 +41,7 @@ def test_json_is_all_that_is_on_stdout_and_no_sheet_library_is_loaded(case, bake
 
 
 def test_a_terminal_that_lacks_a_letter_gets_it_escaped(folder):
-    command = [PROGRAM, "plan", folder.path, "--as-of=2026-01-05", *SOLVE]
+    command = [PROGRAM, "plan", folder.path, "--as-of=2026-01-05", "--all", *SOLVE]
     done = subprocess.run(
         command, capture_output=True, check=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
     )
@@ -159,6 +159,29 @@ def test_tables_keep_users_text_and_one_row_to_a_line(bakery):
     feed = _printed(print_recommendations, bakery.recommendations)
     assert feed.count("\n  new ") == len(bakery.recommendations) == 6
     assert MARKUP in feed
+
+
+def test_it_opens_with_what_to_do_now_and_a_flag_gives_the_rest(case, bakery):
+    now, whole = (" ".join(run("plan", case, *SOLVE, *flags).stdout.split()) for flags in ((), ("--all",)))
+    assert (
+        "Order now: 2 orders for 250.00 EUR. 2 later, from 2026-01-12. Scrap now: 1 lot worth 14.00 EUR."
+        in now
+    )
+    assert [order.reason in now for order in sorted(bakery.plan.orders, key=lambda o: o.order_on)] == [
+        True,
+        True,
+        False,
+        False,
+    ]
+    assert all(order.reason in whole for order in bakery.plan.orders)
+
+
+def test_the_summary_of_a_large_plan_fits_about_a_screen(bakery):
+    lists = ("orders", "disposals", "warnings")
+    large = bakery.plan.model_copy(update={name: getattr(bakery.plan, name) * 500 for name in lists})
+    text = _printed(lambda plan, console: print_plan(plan, console, in_full=False), large)
+    assert len(text.splitlines()) < 40
+    assert "Order now: 10 of 1,000" in text
 
 
 def test_a_long_solve_shows_its_progress_on_stderr(monkeypatch):

@@ -54,6 +54,25 @@ def test_the_workbook_holds_the_plan_and_no_formula(bakery):
     assert "f" not in {cell.data_type for sheet in book for row in sheet for cell in row}
 
 
+def test_the_workbook_opens_on_a_sheet_for_people_and_keeps_the_first_for_programs(buying):
+    book = openpyxl.load_workbook(io.BytesIO(plan_workbook(buying.plan)))
+    assert (book.sheetnames[0], book.active.title) == ("Orders", "To order")
+    headers, first, *others = book.active.values
+    assert headers == (
+        "Order on",
+        "Supplier",
+        "Item",
+        "Name",
+        "Quantity",
+        "Unit",
+        "Due on",
+        "Cost (EUR)",
+        "Why",
+    )
+    assert (first[1:6], first[7], len(others)) == (("Mill & Co", MARKUP, "Flour", 100, "kg"), 200, 3)
+    assert [row[:5] for row in book["To scrap"].values][1] == (datetime(2026, 1, 5), MARKUP, "Flour", 7, "kg")
+
+
 def test_the_workbook_has_names_freight_substitutions_expiry_and_notes(buying):
     book = openpyxl.load_workbook(io.BytesIO(plan_workbook(buying.plan, ["=a note"])))
     orders = [dict(zip(next(book["Orders"].values), row, strict=True)) for row in book["Orders"].values]

@@ -224,7 +224,7 @@ def test_metrics_give_the_figures_of_the_plan(streams, service, site):
 
 
 def test_other_paths_are_not_found(service):
-    assert [service.get(path)[0] for path in ("/healthz", "/readyz", "/")] == [200, 200, 404]
+    assert [service.get(path)[0] for path in ("/healthz", "/readyz", "/docs")] == [200, 200, 404]
 
 
 def test_what_is_published_fits_the_schemas(streams, site):

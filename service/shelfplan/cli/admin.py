@@ -60,8 +60,16 @@ def status(*, site: OnlySite = None, as_json: AsJson = False, settings: "Setting
 
 @app.command()
 @with_settings()
-def show(site: Site, *, as_json: AsJson = False, settings: "Settings") -> None:
-    """Show a site's current plan."""
+def show(
+    site: Site,
+    *,
+    as_json: AsJson = False,
+    in_full: Annotated[
+        bool, typer.Option("--all", help="Print the whole plan, not only what to do now.")
+    ] = False,
+    settings: "Settings",
+) -> None:
+    """Show a summary of a site's current plan, and what to do now."""
     from rich.console import Console
 
     from shelfplan.cli.tables import print_plan
@@ -73,7 +81,8 @@ def show(site: Site, *, as_json: AsJson = False, settings: "Settings") -> None:
     if as_json:
         typer.echo(plans[0].model_dump_json().encode())
     else:
-        print_plan(plans[0], Console())
+        actions = client.run(settings, lambda store: client.open_actions(store, site))
+        print_plan(plans[0], Console(), actions, in_full)
 
 
 @app.command()

@@ -1,7 +1,8 @@
-"""The demo: a whole service on a throwaway server, and two plans from it."""
+"""The demo: a whole service on a throwaway server, and two plans from it, and the workbench."""
 
 import asyncio
 import signal
+import socket
 import tempfile
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,15 +16,17 @@ from shelfplan.streaming import client, example
 from shelfplan.streaming.connection import connect
 from shelfplan.streaming.embedded import embedded_server, free_port
 from shelfplan.streaming.errors import ServiceError
+from shelfplan.streaming.http import url_of
 from shelfplan.streaming.service import run_replica, run_together
 from shelfplan.streaming.settings import Settings
 from shelfplan.streaming.state.sites import read_sites
 from shelfplan.streaming.state.store import Store
+from shelfplan.web.app import workbench
 
 _PATIENCE_SECONDS = 180
 
 
-async def run_demo(console: Console) -> None:
+async def run_demo(console: Console, stay: bool) -> None:
     stop = asyncio.Event()
     asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stop.set)
     with tempfile.TemporaryDirectory(prefix="shelfplan-demo-") as folder:
@@ -31,10 +34,12 @@ async def run_demo(console: Console) -> None:
             # Not from the environment, which may name a real server.
             settings = Settings.model_construct(workers=1, gap=0, settle_seconds=0.1).at(server.url)
             console.print(Text(f"Started the service on an embedded server at {server.url}."))
-            await run_together([stop.wait(), run_replica(settings, warm=False), _tell(settings, console)])
+            with socket.create_server((settings.host, 0)) as listener:
+                replica = run_replica(settings, listener, workbench, warm=False)
+                await run_together([stop.wait(), replica, _tell(settings, console, url_of(listener), stay)])
 
 
-async def _tell(settings: Settings, console: Console) -> None:
+async def _tell(settings: Settings, console: Console, url: str, stay: bool) -> None:
     now = datetime.now(UTC).replace(microsecond=0)
     async with connect(settings) as redis:
         store = Store(redis, settings)
@@ -49,6 +54,14 @@ async def _tell(settings: Settings, console: Console) -> None:
         )
         await _show_plan(store, 2, seen, console)
     console.print(Text("\nFor your own data: shelfplan plan DIR. To run the service: shelfplan serve."))
+    if not stay:
+        console.print(Text("To try the buyer's workbench on this dairy: shelfplan demo --stay."))
+        return
+    console.print(
+        Text(f"\nTry the buyer's workbench on this dairy at {url} (Ctrl-C ends the demo).", "bold"),
+        soft_wrap=True,
+    )
+    await asyncio.Event().wait()
 
 
 async def _show_plan(store: Store, sequence: int, after: str, console: Console) -> str:

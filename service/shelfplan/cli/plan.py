@@ -40,6 +40,9 @@ def plan(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the plan message, and nothing else, on stdout.")
     ] = False,
+    in_full: Annotated[
+        bool, typer.Option("--all", help="Print the whole plan, not only what to do now.")
+    ] = False,
     solver: Annotated[
         Literal["auto", "gurobi", "highs"],
         solving("auto: Gurobi if the model fits its licence, else HiGHS."),
@@ -107,7 +110,7 @@ def plan(
 
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
-        print_plan(result.plan, Console())
+        print_plan(result.plan, Console(), result.open_actions, in_full)
     if faults:
         fail(faults)
 

@@ -21,7 +21,12 @@ app = typer.Typer()
 
 
 @app.command()
-def demo() -> None:
+def demo(
+    stay: Annotated[
+        bool | None,
+        typer.Option("--stay/--no-stay", help="Stay to serve the workbench. Left out: only on a terminal."),
+    ] = None,
+) -> None:
     """See the service plan an example, and plan it again when its forecast changes. Needs no set-up."""
     import asyncio
 
@@ -31,7 +36,10 @@ def demo() -> None:
     from shelfplan.streaming.errors import ServiceError
 
     try:
-        asyncio.run(run_demo(Console()))
+        with suppress(KeyboardInterrupt):
+            asyncio.run(
+                run_demo(Console(), sys.stdin.isatty() and sys.stdout.isatty() if stay is None else stay)
+            )
     except ServiceError as error:
         fail([str(error)], FAILED)
 
@@ -47,9 +55,10 @@ def serve(*, settings: "Settings") -> None:
 
     from shelfplan.streaming import service
     from shelfplan.streaming.monitoring.logs import start_logging
+    from shelfplan.web.app import workbench
 
     start_logging(settings)
-    asyncio.run(service.serve(settings))
+    asyncio.run(service.serve(settings, workbench))
 
 
 @app.command()

@@ -33,8 +33,9 @@ PANELS = {
         "redis_durable": Flag(bool, None, "False", "The server is durable without an append-only file."),
     },
     "HTTP and logs": {
-        "port": Flag(int, "N", "8000", "The port of /metrics, /healthz and /readyz; 0 takes a free one."),
+        "port": Flag(int, "N", "8000", "The port of the workbench, API and probes; 0 takes a free one."),
         "host": Flag(str, "ADDRESS", "127.0.0.1", "The address that HTTP listens on."),
+        "api_token": Flag(str, "TEXT", None, "Guards the workbench and API. Better: SHELFPLAN_API_TOKEN."),
         "log_level": Flag(str, "LEVEL", "info", "debug, info, warning or error."),
         "log_format": Flag(str, "FORMAT", "auto", "json, text, or auto: text on a terminal."),
         "metric_sites": Flag(int, "N", "1000", "The most sites that get metrics of their own."),

@@ -5,7 +5,7 @@ from datetime import datetime
 from shlex import quote
 
 from shelfplan.messages import Rejected
-from shelfplan.reports.wording import money
+from shelfplan.reports import wording
 from shelfplan.streaming.names import INPUT_STREAMS
 from shelfplan.streaming.state.sites import SiteStatus
 from shelfplan.streaming.state.store import Backlog
@@ -28,12 +28,11 @@ def service_lines(backlog: Backlog, sites: int) -> Iterator[str]:
 
 def site_lines(site: SiteStatus, now: float) -> Iterator[str]:
     def ago(moment: datetime) -> str:
-        seconds = now - moment.timestamp()
-        return f"{_span(seconds)} ago" if seconds > -1 else f"in {_span(-seconds)}"
+        return wording.ago(now - moment.timestamp())
 
     states = {
         "incomplete": f"waits for {' and '.join(site.waits_for)}",
-        "queued": f"queued for {_span(site.waiting_seconds)}",
+        "queued": f"queued for {wording.span(site.waiting_seconds)}",
         "planning": f"being planned by {site.replica}",
         "on_hold": "on hold: its input is in doubt, so no new plan is made",
     }
@@ -48,7 +47,7 @@ def site_lines(site: SiteStatus, now: float) -> Iterator[str]:
         yield f"  last plan  {plan.sequence} ({plan.plan_id}), {ago(site.planned_at)}"
         yield (
             f"             orders {plan.orders:,}, disposals {plan.disposals:,}, "
-            f"shortages {plan.shortages:,}, cost {money(plan.cost.total)}; {plan.solve.status}{gap}"
+            f"shortages {plan.shortages:,}, cost {wording.money(plan.cost.total)}; {plan.solve.status}{gap}"
         )
     if failure := site.failure:
         yield f"  failure    {failure.reason}"
@@ -68,10 +67,3 @@ def rejection_lines(rejection_id: str, rejected: Rejected) -> Iterator[str]:
     yield f"{rejection_id}  {rejected.stream} entry {rejected.entry_id}{site}"
     yield f"  {rejected.cause}: {rejected.reason}"
     yield f"  payload: {rejected.payload[:100]}{'...' * (len(rejected.payload) > 100)}"
-
-
-def _span(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{max(seconds, 0):.0f} s"

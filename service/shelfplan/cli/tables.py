@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from rich.cells import cell_len
@@ -11,13 +11,18 @@ from rich.console import Console
 from rich.text import Text
 
 from shelfplan.reports import wording
-from shelfplan.reports.wording import amount, money, named
+from shelfplan.reports.purchase_orders import purchase_orders
+from shelfplan.reports.wording import amount, counted, money, named
 
 if TYPE_CHECKING:
-    from shelfplan.messages.outputs import Disposal, Order, Plan, Recommendation
+    from shelfplan.messages.actions import Action
+    from shelfplan.messages.outputs import Backlog, Disposal, Order, Plan, Recommendation, Shortage
 
 _NUMBERS = {"Quantity", "Cost", "Goods", "Freight"}
 _WIDEST_COLUMN = 28
+_MOST_REASONS, _MOST_WARNINGS = 6, 3
+_MOST_ROWS = (10, 3, 4, 3)
+"""Of orders, scrap, shortages and open orders."""
 _ACTION_STYLES = {"new": "green", "change": "yellow", "cancel": "red", "done": "dim"}
 
 
@@ -27,9 +32,82 @@ class _Row(NamedTuple):
     style: str = ""
 
 
-def print_plan(plan: Plan, console: Console) -> None:
+class _Table(NamedTuple):
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[_Row]
+
+
+def print_plan(plan: Plan, console: Console, actions: Iterable[Action] = (), in_full: bool = True) -> None:
+    """A summary, and then either the whole plan or what is to be done now, in about a screen."""
+    through = max((action.act_by for action in actions if action.kind == "order"), default=plan.today)
+    now = [order for order in plan.orders if order.order_on <= through]
     console.print(Text(f"Plan for {plan.site}, {plan.today}", "bold"))
-    orders = [
+    for line in _summary(plan, now):
+        console.print(_indented(line, console, 2), soft_wrap=True)
+    if in_full:
+        for table in _whole(plan):
+            _print_table(console, *table)
+    else:
+        _print_urgent(plan, now, console)
+    warnings = plan.warnings if in_full else plan.warnings[:_MOST_WARNINGS]
+    if warnings:
+        console.print(Text(f"\n{_of('Warnings', len(warnings), len(plan.warnings))}", "bold yellow"))
+    for warning in warnings:
+        console.print(_indented(f"{warning.code}: {warning.message}", console, 2), soft_wrap=True)
+    if in_full:
+        _print_cost(plan, console)
+    ending = wording.solve_summary(plan.solve) + " --all shows the whole plan." * (not in_full)
+    console.print(Text("\n") + _indented(ending, console, 0), soft_wrap=True)
+
+
+def _summary(plan: Plan, now: Sequence[Order]) -> Iterator[str]:
+    def worth(disposals: Sequence[Disposal]) -> str:
+        return (
+            f"{counted(len(disposals), 'lot')} worth {money(sum(d.value for d in disposals), plan.currency)}"
+        )
+
+    later = sorted(order.order_on for order in plan.orders)[len(now) :]
+    cost = sum(placed.cost for placed in purchase_orders(plan.model_copy(update={"orders": now})))
+    to_order = f"{counted(len(now), 'order')} for {money(cost, plan.currency)}"
+    yield f"Order now: {to_order if now else 'nothing'}." + (
+        f" {len(later):,} later, from {later[0]}." if later else ""
+    )
+    due, foreseen = ([d for d in plan.disposals if d.due == is_due] for is_due in (True, False))
+    yield f"Scrap now: {worth(due) if due else 'nothing'}." + f" Foreseen waste: {worth(foreseen)}." * bool(
+        foreseen
+    )
+    for title, lines in (("Short", plan.shortages), ("Served late", plan.backlog)):
+        if lines:
+            items = counted(len({line.item for line in lines}), "item")
+            yield f"{title}: {items}, from {min(line.date for line in lines)}."
+    if not plan.shortages and not plan.backlog:
+        yield "All demand is met."
+    yield f"Total cost {money(plan.cost.total, plan.currency)}"
+
+
+def _print_urgent(plan: Plan, now: Sequence[Order], console: Console) -> None:
+    """The weightiest first. Reasons stay as long as there is room for them."""
+    shortages = sorted(plan.shortages, key=lambda shortage: shortage.date, reverse=True)
+    first_shortages = sorted({s.item: s for s in shortages}.values(), key=lambda s: (s.date, s.item))
+    tables = [
+        _orders("Order now", sorted(now, key=lambda order: (order.order_on, -order.cost)), plan),
+        _disposals("Scrap now", sorted((d for d in plan.disposals if d.due), key=lambda d: -d.value)),
+        _unserved("First shortage of each item", first_shortages),
+        _open_orders(plan),
+    ]
+    is_short = sum(len(table.rows) for table in tables) <= _MOST_REASONS
+    for (title, headers, rows), most in zip(tables, _MOST_ROWS, strict=True):
+        shown = rows if is_short else [row._replace(reason="") for row in rows[:most]]
+        _print_table(console, _of(title, len(shown), len(rows)), headers, shown)
+
+
+def _of(title: str, shown: int, count: int) -> str:
+    return title if shown == count else f"{title}: {shown} of {count:,}"
+
+
+def _orders(title: str, orders: Iterable[Order], plan: Plan) -> _Table:
+    rows = [
         _Row(
             (
                 named(o.item, o.name),
@@ -41,45 +119,55 @@ def print_plan(plan: Plan, console: Console) -> None:
             _terms(o) + o.reason,
             "bold" if o.order_on <= plan.today else "",
         )
-        for o in sorted(plan.orders, key=lambda o: (o.order_on, o.item))
+        for o in orders
     ]
-    _print_table(console, "Orders", ("Item", "Quantity", "Order on", "Due on", "Cost"), orders)
-    if not orders:
-        console.print(Text("\nNothing to order."))
-    deliveries = [
-        _Row((d.supplier, str(d.due_on), money(d.value), money(d.order_cost))) for d in plan.deliveries
+    return _Table(title, ("Item", "Quantity", "Order on", "Due on", "Cost"), rows)
+
+
+def _disposals(title: str, disposals: Iterable[Disposal]) -> _Table:
+    headers = ("Item", "Lot or order", "Quantity", "Dispose on", "Cost")
+    return _Table(title, headers, [_disposal_row(disposal) for disposal in disposals])
+
+
+def _unserved(title: str, lines: Iterable[Shortage | Backlog]) -> _Table:
+    rows = [
+        _Row((named(x.item, x.name), amount(x.quantity), f"{x.date} {x.date:%a}"), x.reason) for x in lines
     ]
-    _print_table(console, "Deliveries", ("Supplier", "Due on", "Goods", "Freight"), deliveries)
-    for title, due in (("Scrap now", True), ("Foreseen waste", False)):
-        rows = [_disposal_row(disposal) for disposal in plan.disposals if disposal.due == due]
-        _print_table(console, title, ("Item", "Lot or order", "Quantity", "Dispose on", "Cost"), rows)
-    for title, lines in (("Shortages", plan.shortages), ("Served late", plan.backlog)):
-        rows = [
-            _Row((named(x.item, x.name), amount(x.quantity), f"{x.date} {x.date:%a}"), x.reason)
-            for x in lines
-        ]
-        _print_table(console, title, ("Item", "Quantity", "Date"), rows)
+    return _Table(title, ("Item", "Quantity", "Date"), rows)
+
+
+def _open_orders(plan: Plan) -> _Table:
     rows = [
         _Row((a.order, named(a.item, a.name), amount(a.quantity), str(a.due_on)), a.reason)
         for a in plan.advice
     ]
-    _print_table(console, "Open orders to look at", ("Order", "Item", "Quantity", "Due on"), rows)
+    return _Table("Open orders to look at", ("Order", "Item", "Quantity", "Due on"), rows)
+
+
+def _whole(plan: Plan) -> Iterator[_Table]:
+    yield _orders("Orders", sorted(plan.orders, key=lambda order: (order.order_on, order.item)), plan)
+    rows = [_Row((d.supplier, str(d.due_on), money(d.value), money(d.order_cost))) for d in plan.deliveries]
+    yield _Table("Deliveries", ("Supplier", "Due on", "Goods", "Freight"), rows)
+    yield _disposals("Scrap now", (disposal for disposal in plan.disposals if disposal.due))
+    yield _disposals("Foreseen waste", (disposal for disposal in plan.disposals if not disposal.due))
+    yield _unserved("Shortages", plan.shortages)
+    yield _unserved("Served late", plan.backlog)
+    yield _open_orders(plan)
     rows = [
         _Row((named(s.item, s.name), s.substitute, amount(s.quantity), str(s.date)), s.reason)
         for s in plan.substitutions
     ]
-    _print_table(console, "Substitutions", ("In place of", "Use", "Quantity", "Date"), rows)
+    yield _Table("Substitutions", ("In place of", "Use", "Quantity", "Date"), rows)
     rows = [
         _Row((named(run.item, run.name), amount(run.quantity), str(run.date), str(run.expires_on or "")))
         for run in plan.production
     ]
-    _print_table(console, "Production", ("Item", "Quantity", "Date", "Good through"), rows)
+    yield _Table("Production", ("Item", "Quantity", "Date", "Good through"), rows)
     rows = [
         _Row((named(p.item, p.name), p.lot or p.order or "", amount(p.quantity), str(p.date)))
         for p in plan.picks
     ]
-    _print_table(console, "Picks", ("Item", "Lot or order", "Quantity", "Date"), rows)
-    _print_summary(plan, console)
+    yield _Table("Picks", ("Item", "Lot or order", "Quantity", "Date"), rows)
 
 
 def print_recommendations(recommendations: Iterable[Recommendation], console: Console) -> None:
@@ -113,18 +201,13 @@ def _disposal_row(disposal: Disposal) -> _Row:
     return _Row((*cells, money(disposal.cost)), disposal.reason)
 
 
-def _print_summary(plan: Plan, console: Console) -> None:
-    if plan.warnings:
-        console.print(Text("\nWarnings", "bold yellow"))
-        for warning in plan.warnings:
-            console.print(_indented(f"{warning.code}: {warning.message}", console, 2), soft_wrap=True)
-    console.print(Text(f"\nTotal cost {money(plan.cost.total, plan.currency)}", "bold"))
+def _print_cost(plan: Plan, console: Console) -> None:
+    console.print(Text("\nCost", "bold"))
     parts, apart = wording.cost_parts(plan.cost), wording.apart_from_cost(plan.cost)
     parts += [(f"{label} (not in the total)", value) for label, value in apart]
     width = max((len(label) + len(money(value)) for label, value in parts), default=0) + 2
     for label, value in parts:
         console.print(Text(f"  {label}{money(value).rjust(width - len(label))}"))
-    console.print(Text("\n") + _indented(wording.solve_summary(plan.solve), console, 0), soft_wrap=True)
 
 
 def _print_table(console: Console, title: str, headers: Sequence[str], rows: Sequence[_Row]) -> None:

@@ -57,7 +57,7 @@ class Snapshot:
         rows_of_lot: dict[tuple[str, str], list[StockLot]] = defaultdict(list)
         for row in rows:
             if self._knows(row.item, "stock"):
-                rows_of_lot[row.item, row.lot or self._untracked_name(row)].append(row)
+                rows_of_lot[row.item, self.lot_name(row)].append(row)
         for (name, lot), same_lot in sorted(rows_of_lot.items()):
             self.lots[name] += self._on_hand(self.terms[name], lot, same_lot)
         for receipt in sorted(receipts, key=lambda r: (r.due_on, r.order, r.quantity)):
@@ -69,7 +69,9 @@ class Snapshot:
             self._warnings.add("unknown_item", f"{item} is not in the plant, so its {part} was left out.")
         return item in self.terms
 
-    def _untracked_name(self, row: StockLot) -> str:
+    def lot_name(self, row: StockLot) -> str:
+        if row.lot:
+            return row.lot
         expiry = self._expiry(self.terms[row.item], [row])
         return f"(no lot, expires {expiry})" if expiry else "(no lot)"
 

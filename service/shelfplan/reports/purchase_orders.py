@@ -1,6 +1,7 @@
 """A plan's orders as a buyer places them: one purchase order for each supplier and day."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from datetime import date
 from typing import NamedTuple
 
@@ -19,6 +20,10 @@ class PurchaseOrder(NamedTuple):
     @property
     def cost(self) -> float:
         return sum(line.cost for line in self.lines) + sum(delivery.order_cost for delivery in self.opens)
+
+    def without(self, ids: Collection[str]) -> "PurchaseOrder":
+        lines = [line for line in self.lines if line.id not in ids]
+        return self._replace(lines=lines) if lines else self._replace(lines=[], opens=[], joins=[])
 
 
 def purchase_orders(plan: Plan) -> list[PurchaseOrder]:

@@ -37,6 +37,15 @@ def amount(quantity: float, unit: str | None = None) -> str:
     return f"{digits} {unit}" if unit else digits
 
 
+def tidy(quantity: float) -> float:
+    """Without the decimals that nobody reads in a table."""
+    return round(quantity, 0 if abs(quantity) >= 1000 else 1) if abs(quantity) >= 100 else quantity
+
+
+def roughly(estimate: float) -> float:
+    return float(f"{estimate:.3g}")
+
+
 def money(value: float, currency: str | None = None) -> str:
     return f"{value:,.2f} {currency}" if currency else f"{value:,.2f}"
 
@@ -56,6 +65,17 @@ def named(item: str, name: str | None) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def span(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 0):.0f} s"
+
+
+def ago(seconds: float) -> str:
+    return f"{span(seconds)} ago" if seconds > -1 else f"in {span(-seconds)}"
 
 
 def source_of(disposal: Disposal) -> str:

@@ -1,4 +1,4 @@
-"""A plan as a workbook, with one sheet for each of its lists."""
+"""A plan as a workbook, with one sheet for each of its lists, and three that are laid out for a buyer."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ from pydantic import BaseModel
 
 from shelfplan.messages import Plan
 from shelfplan.reports import wording
+from shelfplan.reports.purchase_orders import purchase_orders
 from shelfplan.reports.xlsx_writing import Sheet, Value, workbook_bytes
 
 _ORDER_FIELDS = (
@@ -28,12 +29,43 @@ def plan_workbook(plan: Plan, notes: Sequence[str] = ()) -> bytes:
         _sheet("Substitutions", plan.substitutions, "item substitute quantity date reason"),
         _sheet("Backlog", plan.backlog, "item quantity date reason"),
         _sheet("Advice", plan.advice, "code order item quantity due_on needed_on reason"),
+        _sheet("Risks", plan.risks, "item stockout_chance expected_shortage expected_waste unit through"),
         _sheet("Picks", plan.picks, "item lot order quantity date"),
         _sheet("Load", plan.load, "name kind date used capacity"),
         _sheet("Warnings", plan.warnings, "code message"),
         Sheet("Read", ("note",), [(note,) for note in notes]),
     )
-    return workbook_bytes([*sheets, *(sheet for sheet in if_any if sheet.rows), _cost(plan), _about(plan)])
+    sheets += [*(sheet for sheet in if_any if sheet.rows), _cost(plan), _about(plan)]
+    # Programs may take the first sheet, so a person's come last, and the workbook opens there.
+    return workbook_bytes([*sheets, *_for_people(plan)], opens_on=len(sheets))
+
+
+def _for_people(plan: Plan) -> list[Sheet]:
+    money = f" ({plan.currency})" if plan.currency else ""
+    orders = [order for placed in purchase_orders(plan) for order in placed.lines]
+    disposals = sorted(plan.disposals, key=lambda disposal: (disposal.dispose_on, -disposal.value))
+    item = {"Item": "item", "Name": "name", "Quantity": "quantity"}
+    to_order = {"Order on": "order_on", "Supplier": "supplier", **item, "Unit": "unit", "Due on": "due_on"}
+    to_scrap = {"Scrap on": "dispose_on", **item, "Unit": "unit", "Lot": "lot", "From order": "order"}
+    short = {"Short on": "date", **item, "Can be served from": "earliest_on"}
+    return [
+        _titled("To order", orders, to_order | {f"Cost{money}": "cost"}),
+        _titled("To scrap", disposals, to_scrap | {f"Worth{money}": "value"}),
+        _titled("Going short", sorted(plan.shortages, key=lambda shortage: shortage.date), short),
+    ]
+
+
+def _titled(title: str, lines: Sequence[BaseModel], fields: dict[str, str]) -> Sheet:
+    """`fields` are by header. One that no line has is left out."""
+    kept = {
+        header: field
+        for header, field in (fields | {"Why": "reason"}).items()
+        if not lines or any(getattr(line, field) is not None for line in lines)
+    }
+    rows = [[getattr(line, field) for field in kept.values()] for line in lines]
+    return Sheet(
+        title, list(kept), rows, money=[header for header in kept if kept[header] in ("cost", "value")]
+    )
 
 
 def _sheet(title: str, lines: Sequence[BaseModel], fields: str) -> Sheet:

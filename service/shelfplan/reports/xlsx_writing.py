@@ -22,13 +22,16 @@ class Sheet(NamedTuple):
     money: Collection[str] = ()
 
 
-def workbook_bytes(sheets: Iterable[Sheet]) -> bytes:
+def workbook_bytes(sheets: Iterable[Sheet], opens_on: int = 0) -> bytes:
     from openpyxl import Workbook
 
     book = Workbook(write_only=True)
     book.properties.creator = "Shelfplan"
-    for sheet in sheets:
-        _write(book.create_sheet(sheet.title), sheet)
+    for place, sheet in enumerate(sheets):
+        tab = book.create_sheet(sheet.title)
+        tab.sheet_view.tabSelected = place == opens_on
+        _write(tab, sheet)
+    book.active = opens_on
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()

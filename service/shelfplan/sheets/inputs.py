@@ -41,6 +41,12 @@ class SheetInputs:
         drafts = {sheet: draft for sheet, draft in self._context.drafts.items() if sheet != "plant"}
         return mapping_text(self._context.mapping, drafts)
 
+    def has(self, *sheets: str) -> bool:
+        return any(map(self._sources.names, sheets))
+
+    def fall_back_on(self, json_files: Mapping[str, Path]) -> None:
+        self._files = {**json_files, **self._files}
+
     def read_plant(self) -> Plant:
         plant = self._read_plant()
         self._context.raise_faults()

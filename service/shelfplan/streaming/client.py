@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 from redis.exceptions import NoPermissionError
 
 from shelfplan.messages import Plan, Recommendation, Rejected
+from shelfplan.messages.actions import Action
 from shelfplan.messages.outputs import DisposalRecommendation, OrderRecommendation
 from shelfplan.streaming.connection import address_of, connect
 from shelfplan.streaming.errors import REDIS_FAULTS, ServiceError, describe
@@ -23,6 +24,7 @@ from shelfplan.streaming.state.store import Store
 
 Result = TypeVar("Result")
 _RECOMMENDATION: TypeAdapter[Recommendation] = TypeAdapter(Recommendation)
+_ACTIONS = TypeAdapter(list[Action])
 _PAGE = 1000
 _STREAM_OF = {kind: stream for stream, kind in INPUT_STREAMS.items()}
 
@@ -91,6 +93,11 @@ async def current_plans(store: Store, site: str | None) -> tuple[list[Plan], str
         plans, last = await pipeline.execute()
     newest = sorted((Plan.model_validate_json(plan) for plan in plans if plan), key=lambda plan: plan.site)
     return newest, last[0][0].decode() if last else "0"
+
+
+async def open_actions(store: Store, site: str) -> list[Action]:
+    stored: Any = await store.client.hget(store.key("open_actions"), site)
+    return await asyncio.to_thread(_ACTIONS.validate_json, stored or "[]")
 
 
 def standing(plan: Plan) -> list[Recommendation]:

@@ -26,6 +26,7 @@ _PLANT: dict[str, Any] = {
         {
             "item": "milk",
             "unit": "l",
+            "supplier": "Hill Farm",
             "unit_cost": 0.5,
             "order_cost": 60,
             "holding_cost": 0.01,
@@ -37,6 +38,7 @@ _PLANT: dict[str, Any] = {
         {
             "item": "strawberries",
             "unit": "kg",
+            "supplier": "Berry Growers",
             "unit_cost": 4,
             "order_cost": 40,
             "holding_cost": 0.05,

@@ -1,21 +1,25 @@
-"""Serves /metrics, /healthz and /readyz."""
+"""Serves /metrics, /healthz and /readyz, and hands every other path to the workbench."""
 
 import asyncio
 import json
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from ipaddress import ip_address
 
 import uvicorn
-from faststream.asgi import AsgiResponse
-from faststream.asgi.types import Receive, Scope, Send
 from prometheus_client import generate_latest
+from starlette.responses import Response
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from shelfplan.streaming.errors import REDIS_FAULTS, ServiceError
 from shelfplan.streaming.monitoring.gauges import SharedGauges
 from shelfplan.streaming.replica import Replica
 from shelfplan.streaming.settings import Settings
 from shelfplan.streaming.state.sites import read_sites
+
+Workbench = Callable[[Replica, bool], ASGIApp]
+"""Builds the pages and the API. It is told whether the service listens on loopback alone."""
 
 _SCRAPE_SECONDS = 4
 
@@ -30,6 +34,11 @@ def listen(settings: Settings) -> socket.socket:
         ) from None
 
 
+def url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
 class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
@@ -37,25 +46,27 @@ class _Server(uvicorn.Server):
         yield
 
 
-async def serve_http(replica: Replica, listener: socket.socket) -> None:
+async def serve_http(replica: Replica, listener: socket.socket, workbench: Workbench) -> None:
+    pages = workbench(replica, ip_address(listener.getsockname()[0]).is_loopback)
+
     async def app(scope: Scope, receive: Receive, send: Send) -> None:
-        await (await _respond(replica, scope["method"], scope["path"]))(scope, receive, send)
+        is_own = scope["path"] in ("/metrics", "/healthz", "/readyz")
+        handler = await _respond(replica, scope["method"], scope["path"]) if is_own else pages
+        await handler(scope, receive, send)
 
     config = uvicorn.Config(app, lifespan="off", ws="none", log_config=None, access_log=False)
     await _Server(config).serve([listener])
 
 
-async def _respond(replica: Replica, method: str, path: str) -> AsgiResponse:
-    if path not in ("/metrics", "/healthz", "/readyz"):
-        return AsgiResponse(b"Try /metrics, /healthz or /readyz.\n", 404)
+async def _respond(replica: Replica, method: str, path: str) -> Response:
     if method not in ("GET", "HEAD"):
-        return AsgiResponse(b"", 405, {"allow": "GET, HEAD"})
+        return Response(b"", 405, {"allow": "GET, HEAD"})
     if path == "/metrics":
         body = await _shared_metrics(replica) + generate_latest(replica.metrics.registry)
-        return AsgiResponse(body, 200, {"content-type": "text/plain; version=0.0.4; charset=utf-8"})
+        return Response(body, 200, {"content-type": "text/plain; version=0.0.4; charset=utf-8"})
     report = replica.health.report()
     status = 200 if report["ready" if path == "/readyz" else "healthy"] else 503
-    return AsgiResponse(json.dumps(report).encode() + b"\n", status, {"content-type": "application/json"})
+    return Response(json.dumps(report).encode() + b"\n", status, {"content-type": "application/json"})
 
 
 async def _shared_metrics(replica: Replica) -> bytes:

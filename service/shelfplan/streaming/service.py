@@ -10,7 +10,7 @@ from typing import Any
 
 from shelfplan.streaming.connection import address_of, connect
 from shelfplan.streaming.embedded import embedded_server
-from shelfplan.streaming.http import listen, serve_http
+from shelfplan.streaming.http import Workbench, listen, serve_http, url_of
 from shelfplan.streaming.intake.consumer import Intake
 from shelfplan.streaming.monitoring.health import Health
 from shelfplan.streaming.monitoring.metrics import Metrics
@@ -26,16 +26,16 @@ log = logging.getLogger(__name__)
 _LEAVING_SECONDS = 1.5
 
 
-async def serve(settings: Settings) -> None:
+async def serve(settings: Settings, workbench: Workbench) -> None:
     """Runs until SIGTERM or SIGINT."""
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    await run_together([stop.wait(), _serve(settings)])
+    await run_together([stop.wait(), _serve(settings, workbench)])
     log.info("Stopped")
 
 
-async def _serve(settings: Settings) -> None:
+async def _serve(settings: Settings, workbench: Workbench) -> None:
     async with AsyncExitStack() as stack:
         listener = stack.enter_context(listen(settings))
         parts = []
@@ -46,10 +46,12 @@ async def _serve(settings: Settings) -> None:
             settings = settings.at(server.url)
             parts.append(server.keep_running())
             log.info("The embedded server is at %s and keeps its data in %s", server.url, settings.data_dir)
-        await run_together([*parts, run_replica(settings, listener)])
+        await run_together([*parts, run_replica(settings, listener, workbench)])
 
 
-async def run_replica(settings: Settings, listener: socket.socket | None = None, warm: bool = True) -> None:
+async def run_replica(
+    settings: Settings, listener: socket.socket, workbench: Workbench, warm: bool = True
+) -> None:
     """Runs until it is cancelled. An error in any part ends them all, so none can die unseen."""
     async with connect(settings) as client:
         health, connected = Health(settings.workers), asyncio.Event()
@@ -63,13 +65,10 @@ async def run_replica(settings: Settings, listener: socket.socket | None = None,
             keep_up(replica, connected),
             *(once_connected(Intake(replica, stream).run) for stream in INPUT_STREAMS),
             *(once_connected(Planner(replica, number, warm).run) for number in range(settings.workers)),
+            serve_http(replica, listener, workbench),
         ]
         about = {"replica": replica.name, "redis": address_of(settings), "prefix": settings.prefix}
-        if listener:
-            parts.append(serve_http(replica, listener))
-            host, port = listener.getsockname()[:2]
-            about["http"] = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-        log.info("Started", extra=about)
+        log.info("Started", extra=about | {"http": url_of(listener)})
         await run_together(parts, patience=_LEAVING_SECONDS)
 
 

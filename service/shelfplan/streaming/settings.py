@@ -60,6 +60,8 @@ class Settings(BaseSettings, SolveOptions):
     """The address that HTTP listens on."""
     port: int = Field(default=8000, ge=0, le=65535)
     """The HTTP port; 0 takes any free one."""
+    api_token: SecretStr | None = None
+    """The workbench and the API ask for it. Left out: they are served only if `host` is loopback."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
     """`auto`: text on a terminal, else JSON."""
@@ -98,6 +100,14 @@ class Settings(BaseSettings, SolveOptions):
             sentinel_addresses(text)
         return text
 
+    @field_validator("api_token")
+    @classmethod
+    def _trim_token(cls, token: SecretStr | None) -> SecretStr | None:
+        # A Secret that was made from a file ends in a line break, which no header can carry.
+        if token is not None and not token.get_secret_value().strip():
+            raise ValueError("is blank")
+        return token and SecretStr(token.get_secret_value().strip())
+
     @field_validator("port", mode="before")
     @classmethod
     def _ignore_service_link(cls, port: object) -> object:
@@ -124,7 +134,9 @@ class Settings(BaseSettings, SolveOptions):
 
     def secrets(self) -> list[str]:
         in_url = url_options(self.redis_url.get_secret_value()) if self.redis_url else {}
-        given = [s.get_secret_value() for s in (self.redis_password, self.sentinel_password) if s]
+        given = [
+            s.get_secret_value() for s in (self.redis_password, self.sentinel_password, self.api_token) if s
+        ]
         return [secret for secret in (*given, in_url.get("password"), in_url.get("ssl_password")) if secret]
 
 

@@ -48,3 +48,5 @@ topologySpreadConstraints: [{maxSkew: 1, topologyKey: topology.kubernetes.io/zon
 extraEnv: [{name: TZ, value: UTC}]
 extraVolumes: [{name: scratch, emptyDir: {}}]
 extraVolumeMounts: [{name: scratch, mountPath: /scratch}]
+apiTokenSecret: {name: mine}
+ingress: {enabled: true, className: nginx, host: plan.example, tlsSecret: plan-tls, annotations: {note: "yes"}}

@@ -1,26 +1,16 @@
-"""Fills in the page. The template escapes every value, and the script only ever sets text."""
+"""Fills in the page with a whole plan."""
 
-import base64
-import hashlib
-import json
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
-from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from jinja2 import Environment, StrictUndefined
-from markupsafe import Markup
-
+from shelfplan.advice.projection import ItemProjection, Projection, project
 from shelfplan.messages import Plan
 from shelfplan.planning.capacity import Capacity
 from shelfplan.planning.problem import Problem
 from shelfplan.planning.replay import Replay
-from shelfplan.reports import wording
-from shelfplan.reports.page.stock import StockChart, band_labels, stock_chart
-from shelfplan.reports.purchase_orders import purchase_orders
-
-_FIRST_PERIOD = {"day": "today", "week": "this week", "month": "this month"}
+from shelfplan.reports.page.templates import environment, today_and_later
 
 
 class _Strip(NamedTuple):
@@ -33,77 +23,23 @@ class _Strip(NamedTuple):
 
 
 def plan_page(plan: Plan, problem: Problem, replay: Replay, notes: Sequence[str] = ()) -> str:
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {
-        "amount": wording.amount,
-        "money": wording.money,
-        "price": wording.price,
-        "counted": wording.counted,
-        "source": wording.source_of,
-        "day": lambda day: _day(day, plan.today),
-        "weekday": lambda day: f"{day:%a} {_day(day, plan.today)}",
-    }
-    script = _asset("page.js")
-    orders = purchase_orders(plan)
-    disposals = sorted(plan.disposals, key=lambda disposal: (disposal.dispose_on, -disposal.value))
-    first_period_end = problem.calendar.ends[0]
-    return environment.from_string(_asset("page.html")).render(
-        plan=plan,
+    projection, template = project(plan.plan_id, problem, replay), environment().get_template("plan.html")
+    return template.render(
+        today_and_later(plan, projection),
         plant=problem.plant,
-        calendar=problem.calendar,
-        units={item.item: item.unit for item in problem.items},
-        names={item.item: item.name for item in problem.items if item.name not in (None, item.item)},
         notes=notes,
-        now=_FIRST_PERIOD[problem.plant.period],
-        orders_now=[order for order in orders if order.order_on <= first_period_end],
-        orders_later=[order for order in orders if order.order_on > first_period_end],
-        scrap_now=[disposal for disposal in disposals if disposal.due],
-        waste_later=[disposal for disposal in disposals if not disposal.due],
-        bands=band_labels(problem),
-        periods=json.dumps([_day(start, plan.today) for start in problem.calendar.starts]),
-        charts=_charts(plan, problem, replay),
+        charts=_charts(plan, projection),
         production=_production(plan, problem),
         load=_load(plan, problem),
-        cost_parts=wording.cost_parts(plan.cost),
-        apart_from_cost=wording.apart_from_cost(plan.cost),
-        solved=wording.solve_summary(plan.solve),
-        style=Markup(_asset("page.css")),
-        script=Markup(script),
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
 
 
-def _asset(name: str) -> str:
-    return files(__package__).joinpath(name).read_text(encoding="utf-8")
-
-
-def _day(day: date, today: date) -> str:
-    return f"{day.day} {day:%b}" + (f" {day.year}" if abs((day - today).days) > 180 else "")
-
-
-def _charts(plan: Plan, problem: Problem, replay: Replay) -> list[dict[str, Any]]:
+def _charts(plan: Plan, projection: Projection) -> list[ItemProjection]:
     """Materials first, and among them the dearest waste."""
     wasted: dict[str, float] = defaultdict(float)
     for disposal in plan.disposals:
         wasted[disposal.item] += disposal.value + disposal.cost
-    items = problem.items
-    charts = []
-    for index in sorted(
-        problem.index.values(), key=lambda i: (problem.made[i], -wasted[items[i].item], items[i].item)
-    ):
-        chart = stock_chart(problem, replay, index)
-        waste = sum(chart.waste)
-        charts.append(
-            {"item": items[index], "made": problem.made[index], "waste": waste, "data": _packed(chart)}
-        )
-    return charts
-
-
-def _packed(chart: StockChart) -> str:
-    series = [[f"{value:.7g}" for value in values] for values in (*chart.bands, chart.used, chart.waste)]
-    return "[" + ",".join(f"[{','.join(values)}]" for values in series) + "]"
+    return sorted(projection.items.values(), key=lambda item: (item.made, -wasted[item.item]))
 
 
 def _runs(plan: Plan, problem: Problem) -> dict[str, list[float]]:

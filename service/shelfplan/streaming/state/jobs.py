@@ -99,6 +99,7 @@ class Planned(Judged):
     recommendations: list[bytes]
     summary: PlanSummary
     saved_inputs: bytes
+    projection: bytes
     spent: dict[str, str]
     """The slots that no later plan needs, each with the rank that this plan saw."""
 

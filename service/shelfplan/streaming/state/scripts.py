@@ -15,9 +15,9 @@ _FOLDER = files("shelfplan.streaming.state") / "lua"
 _INTAKE_KEYS = ("sites", "retired", "due", *INPUT_STREAMS, *(f"refused:{stream}" for stream in INPUT_STREAMS))
 _OTHER_KEYS = (
     *("format", "replicas", "reporter", "sizes", "sequences", "memories", "current", "open_actions"),
-    *OUTPUT_STREAMS,
+    *("projections", *OUTPUT_STREAMS),
 )
-_SITE_KEYS = ("site", "inputs", "ranks", "updates", "spent", "saved", "believed")
+_SITE_KEYS = ("site", "inputs", "ranks", "updates", "spent", "saved", "believed", "answers")
 _READ_ONLY = ("backlog",)
 
 

@@ -45,6 +45,11 @@ class SiteStatus(BaseModel):
     """Of a stale snapshot, and those of the last plan that concern the operator."""
 
 
+async def read_site(store: Store, site: str, now: float) -> SiteStatus | None:
+    state: Any = await store.client.hgetall(store.key(f"site:{site}"))
+    return _status(site, state, now, store.settings.stale_hours) if state else None
+
+
 async def read_sites(store: Store, now: float) -> list[SiteStatus]:
     members: Any = await store.client.smembers(store.key("sites"))
     names = sorted(name.decode() for name in members)
@@ -56,8 +61,7 @@ async def read_sites(store: Store, now: float) -> list[SiteStatus]:
                 pipeline.hgetall(store.key(f"site:{name}"))
             states = await pipeline.execute()
         for name, state in zip(some, states, strict=True):
-            fields = {field.decode(): value.decode() for field, value in state.items()}
-            sites.append(_status(name, fields, datetime.fromtimestamp(now, UTC), store.settings.stale_hours))
+            sites.append(_status(name, state, now, store.settings.stale_hours))
     return sites
 
 
@@ -72,7 +76,10 @@ def stale_warning(as_of: datetime, now: datetime, stale_hours: float) -> PlanWar
     )
 
 
-def _status(site: str, fields: dict[str, str], now: datetime, stale_hours: float) -> SiteStatus:
+def _status(site: str, state: dict[bytes, bytes], seconds: float, stale_hours: float) -> SiteStatus:
+    fields = {field.decode(): value.decode() for field, value in state.items()}
+    now = datetime.fromtimestamp(seconds, UTC)
+
     def newest(*roles: str) -> datetime | None:
         return max((moment_of(fields[f"stamp:{r}"]) for r in roles if f"stamp:{r}" in fields), default=None)
 

@@ -149,7 +149,7 @@ class Store:
         if isinstance(judged, Planned):
             spent = json.dumps(judged.spent, ensure_ascii=False)
             parts += [job.sequence, judged.plan, judged.summary.model_dump_json(), judged.saved_inputs, spent]
-            parts += judged.recommendations
+            parts += [judged.projection, *judged.recommendations]
         latency = await self._run("publish", job.site, job.token, *parts)
         return None if latency is None else float(latency / 1000)
 
@@ -182,6 +182,11 @@ class Store:
         parts: list[Any] = [*kinds, withdrawn_through] if withdrawn_through else []
         parts += [earlier.stamp, earlier.digest, earlier.payload] if earlier else []
         return bool(await self._run("overrule", site, json.dumps(revisions), belief, *parts))
+
+    async def answer(self, site: str, answers: Sequence[tuple[str, str, str]]) -> list[str]:
+        """Takes each one's id, record and acknowledgement. Returns the ids that had no such answer yet."""
+        sent = await self._run("answer", site, *(part for answer in answers for part in answer))
+        return [id.decode() for id in sent]
 
     async def retire(self, site: str) -> bool:
         return bool(await self._run("retire", site, *INPUT_STREAMS))

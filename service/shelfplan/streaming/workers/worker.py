@@ -44,6 +44,7 @@ def answer(job: Job, options: SolveOptions, stop: threading.Event) -> Answer:
 def _plan(job: Job, options: SolveOptions, stop: threading.Event) -> Judged:
     from shelfplan.advice.actions import on_hold
     from shelfplan.advice.memory import recall
+    from shelfplan.advice.projection import project
     from shelfplan.engine import Doubt, PlanRequest, make_plan
 
     inputs = SiteInputs.read(job.held)
@@ -77,6 +78,7 @@ def _plan(job: Job, options: SolveOptions, stop: threading.Event) -> Judged:
         recommendations=_each(result.recommendations),
         summary=PlanSummary.of(result.plan),
         saved_inputs=pack(result.plan.plan_id, files),
+        projection=project(result.plan.plan_id, result.problem, result.replay).packed(),
         spent={held.slot: held.rank for held in job.held if held.slot in spent},
     )
 

@@ -3,7 +3,7 @@
 local token, doubts, belief, memory, open_actions, action_count = unpack(ARGV, 3, 8)
 local FIRST_ACTION = 9
 local PLAN = FIRST_ACTION + action_count
-local sequence, plan, summary, saved_inputs, spent_slots = unpack(ARGV, PLAN, PLAN + 4)
+local sequence, plan, summary, saved_inputs, spent_slots, projection = unpack(ARGV, PLAN, PLAN + 5)
 local MOST_SPENT = 2000
 
 -- The reply to an earlier try was lost.
@@ -17,10 +17,11 @@ require_stream(key('actions'))
 
 local function publish_plan()
   redis.call('XADD', key('plans'), '*', 'data', plan)
-  for i = PLAN + 5, #ARGV do
+  for i = PLAN + 6, #ARGV do
     redis.call('XADD', key('recommendations'), '*', 'data', ARGV[i])
   end
   redis.call('HSET', key('current'), site, plan)
+  redis.call('HSET', key('projections'), site, projection)
   redis.call('HSET', key('sequences'), site, sequence)
   redis.call('HSET', state, 'summary', summary, 'planned_at', now)
   redis.call('HDEL', state, 'trigger:plant', 'trigger:forecast', 'trigger:inventory', 'trigger:acknowledgement')
