@@ -1,7 +1,7 @@
 """Runs the example in the docs against a real server and service."""
 
 import re
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 from tests.service.streams import forecast, inventory, ordered, plant
@@ -42,3 +42,15 @@ def test_the_example_subscriber_places_each_order_once(streams, start_service):
     shown = folded(3)
     assert (ordered(shown), shown["cost"]["open_orders"], len(erp.orders)) == ({8: 20}, 20, 1)
     assert [entry["action"] for entry in streams.read("recommendations")] == ["new", "new", "done"]
+
+    # The supplier calls it off, and the ERP has yet to hear. The need is recommended again, as an action too.
+    (placed,) = erp.orders
+    answer = {"site": shown["site"], "recommendation": placed, "status": "cancelled"}
+    streams.add("acknowledgements", answer | {"acknowledged_at": datetime.now(UTC).isoformat()})
+    again = streams.await_plan(sequence=4)
+    assert (ordered(again), again["cost"]["open_orders"]) == ({6: 10, 8: 20}, 0)
+    assert [entry["action"] for entry in streams.read("actions") if entry["kind"] == "order"] == [
+        "new",
+        "closed",
+        "new",
+    ]
