@@ -52,3 +52,13 @@ def test_a_new_day_at_the_horizons_end_changes_a_near_order_only_along_with_news
     assert terms(site.plan().orders) == [(8, 10)]
     site.snapshot(day=6)
     assert terms(site.plan({8: quantity, 15: 10}).orders) == expected
+
+
+def test_the_last_order_before_a_closure_grows_rather_than_lose_a_sale():
+    mill = {"name": "Mill", "no_deliveries_on": [jan(day) for day in range(9, 30)]}
+    site = Site(
+        {("M", 8): 100, ("M", 15): 10}, [], [material(supplier="Mill", shortage_cost=20)], suppliers=[mill]
+    )
+    assert terms(site.plan().orders) == [(8, 100)]
+    site.snapshot(day=6)
+    assert terms(site.plan().orders) == [(8, 110)]

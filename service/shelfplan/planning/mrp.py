@@ -56,8 +56,9 @@ class Mrp:
         firm = [option for option in range(own.start, own.stop) if quantity[option]]
         given = (LotHistory(lot, lot.quantity) for lot in problem.lots[item])
         shelf = Shelf((*given, *(self._lot(option, quantity[option]) for option in firm)))
-        # A little more in a run that takes place anyway beats a new setup.
-        firm_runs = firm if problem.made[item] and problem.fixed_cost[item] else []
+        # A little more in a run that takes place anyway beats a new setup, unless the plan is held.
+        may_grow = problem.fixed_cost[item] and not problem.options.change_cost[own].any()
+        firm_runs = firm if problem.made[item] and may_grow else []
         waits, waiting = math.isfinite(problem.backlog_cost[item]), 0.0
         for step, (wanted, safety) in enumerate(
             zip(need, problem.steps.safety_stock[steps].tolist(), strict=True), steps.start

@@ -6,7 +6,7 @@ import numpy as np
 
 from shelfplan.planning.problem import Commitments, Flags, Floats, Options, Problem, Role
 from shelfplan.planning.replay import planned_lots
-from shelfplan.planning.requirements import gross_requirements
+from shelfplan.planning.requirements import gross_requirements, rolled_up
 from shelfplan.planning.shelf import draw_down
 from shelfplan.planning.supply_days import source_of
 from shelfplan.planning.timetables import Leftover
@@ -100,22 +100,24 @@ def _has_news(problem: Problem, previous: Floats, commitments: Commitments) -> F
 
 
 def _in_view(problem: Problem) -> Flags:
-    """[option]: it is placed within a week. In a short horizon it is less, or each day would get an order."""
-    options, lead = problem.options, np.full(len(problem.items), problem.calendar.days)
+    """[option]: it is placed within a week, and is not the item's last chance before a long closure."""
+    options, days = problem.options, problem.calendar.days
+    lead, last_chance = np.full(len(problem.items), days), np.full(len(problem.items), -1)
     np.minimum.at(lead, options.item, options.day - options.placed)
-    return np.asarray(
-        options.placed <= np.minimum(_DAYS_IN_VIEW, (problem.calendar.days - lead) // 2 + 1)[options.item]
-    )
+    np.maximum.at(last_chance, options.item, options.placed)
+    # In a short horizon it is less than a week, or each new day would get an order of its own.
+    reach = np.minimum(_DAYS_IN_VIEW, (days - lead) // 2 + 1)
+    return np.asarray(options.placed <= np.minimum(reach, last_chance - 1)[options.item])
 
 
 def _fixed_costs_at_stake(problem: Problem) -> Floats:
-    """[item]: its freight, and the setups on its dearest way to an end product."""
-    at_stake, options = np.zeros(len(problem.items)), problem.options
-    np.maximum.at(at_stake, options.item, np.append(problem.deliveries.order_cost, 0)[options.delivery])
+    """[item]: a setup, or an order and its freight, for each line in the bill of a product that takes it."""
+    own, options = np.zeros(len(problem.items)), problem.options
+    freight = np.append(problem.deliveries.order_cost, 0)[options.delivery]
+    np.maximum.at(own, options.item, options.fixed_cost + freight)
+    at_stake = rolled_up([[(component, 1) for component, _ in bill] for bill in problem.components], own)
     for item, parents in enumerate(problem.parents):
-        at_stake[item] += max(
-            (at_stake[parent] + problem.fixed_cost[parent] for parent, _ in parents), default=0
-        )
+        at_stake[item] = max([at_stake[item], *(at_stake[parent] for parent, _ in parents)])
     return at_stake
 
 
