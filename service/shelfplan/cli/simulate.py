@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from shelfplan.simulation.report import Comparison
 
 app = typer.Typer()
-# A replay's forecast is never exact, so it does not take the plant's default of 0.
+# A replay's forecast is never exact, so where it has no spread it does not take the plant's default of 0.
 _EXPIRY_RISK = 0.25
 
 
@@ -65,7 +65,8 @@ def simulate(
         float | None,
         typer.Option(
             metavar="SHARE",
-            help="Sets policy.expiry_risk; 0 trusts the forecast. Default: the plant's, else 0.25.",
+            help="Plan from the plant's safety stocks and this policy.expiry_risk, and not from the spread "
+            "of past sales.",
         ),
     ] = None,
     as_json: Annotated[
@@ -122,6 +123,7 @@ def simulate(
                 start=start.date() if start else None,
                 end=end.date() if end else None,
                 forecast_weeks=forecast_weeks,
+                use_spread=expiry_risk is None,
                 on_period=on_period,
             )
     except InputError as error:

@@ -16,7 +16,7 @@ from shelfplan.simulation.report import Comparison
 
 _SECONDS_BETWEEN_LINES = 10
 _LONGEST_BAR = 32
-_STYLES = ("green", "yellow", "dim")
+_STYLES = ("green", "yellow", "dim", "blue")
 
 
 @contextmanager
@@ -49,7 +49,7 @@ def print_comparison(comparison: Comparison, console: Console) -> None:
     names, block = table[0][1:], "#" if console.options.ascii_only else "\N{BLACK SQUARE}"
     for measure in text.measures(comparison):
         lines.append(Text(f"\n{measure.title}", "bold"))
-        for name, value, label, style in zip(names, measure.values, measure.labels, _STYLES, strict=True):
+        for name, value, label, style in zip(names, measure.values, measure.labels, _STYLES, strict=False):
             bar = block * round(_LONGEST_BAR * value / (max(measure.values) or 1))
             lines.append(Text.assemble(f"  {name.ljust(max(map(len, names)))}  ", (bar, style), f" {label}"))
     lines.append(Text(f"\n{text.method(comparison)}"))

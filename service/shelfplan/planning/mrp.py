@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from shelfplan.planning.fitting import SpareCapacity, cut_to_fit
-from shelfplan.planning.problem import Flags, Floats, Lot, Problem, Role, Solution
+from shelfplan.planning.problem import Flags, Floats, Ints, Lot, Problem, Role, Solution
 from shelfplan.planning.requirements import latest_options
 from shelfplan.planning.shelf import LotHistory, Shelf
 from shelfplan.planning.timetables import Leftover
@@ -21,8 +21,10 @@ def lot_for_lot(problem: Problem, firm: Floats | None = None) -> Solution:
 class Mrp:
     """Plans one item after another, parents first. It does not look at what components there are."""
 
-    def __init__(self, problem: Problem, firm: Floats | None = None) -> None:
+    def __init__(self, problem: Problem, firm: Floats | None = None, cover: Ints | None = None) -> None:
+        """`cover` is, by item, the days that each order or run is to last. Without it, it is lot for lot."""
         options, self._problem = problem.options, problem
+        self._covers_to = None if cover is None else _covers_to(problem, cover).tolist()
         quantity = np.zeros(len(options)) if firm is None else _rounded_down(problem, firm)
         self._quantity: list[float] = quantity.tolist()
         self._spare = SpareCapacity(problem, quantity)
@@ -67,7 +69,9 @@ class Mrp:
             wanted += waiting
             missing, dust = wanted + safety - shelf.stock(), ROUNDING * (wanted + safety)
             for option in self._candidates(own.start, step, firm_runs) if missing > dust else ():
-                if self._last[option] >= step and (added := self._add(option, missing)):
+                covered = self._covers_to[option] if self._covers_to else step
+                ahead = sum(need[step + 1 - steps.start : covered + 1 - steps.start]) if covered > step else 0
+                if self._last[option] >= step and (added := self._add(option, missing + ahead)):
                     shelf.expect(self._lot(option, added))
                     if (missing := missing - added) <= dust:
                         break
@@ -110,6 +114,13 @@ class Mrp:
             missing, latest = shelves[source].pick(need[step]), self._latest[drawn]
             self._quantity[option] = need[step] - missing * (latest < 0 or self._last[latest] < drawn)
             need[step] -= self._quantity[option]
+
+
+def _covers_to(problem: Problem, cover: Ints) -> Ints:
+    """[option]: the last step of its cover in which it can still be used."""
+    options, steps = problem.options, problem.steps
+    last_day = steps.first_day[options.first] + cover[options.item] - 1
+    return np.asarray(np.minimum(steps.at(options.item, last_day), options.last))
 
 
 def _is_supplied(problem: Problem) -> Flags:

@@ -8,9 +8,9 @@ from shelfplan.reports import comparison_text as text
 from shelfplan.reports.wording import amount
 from shelfplan.simulation.report import Comparison
 
-_COLOURS = ("#17695a", "#e08a2e", "#8a93a6")
-_DASHES = ("none", "none", "5 3")
-_WIDTH, _BARS_HEIGHT, _LINES_HEIGHT, _GAP = 420, 104, 220, 24
+_COLOURS = ("#17695a", "#e08a2e", "#8a93a6", "#3566b8")
+_DASHES = ("none", "none", "5 3", "none")
+_WIDTH, _BARS_HEIGHT, _LINES_HEIGHT, _GAP = 420, 128, 220, 24
 _FONT = 'font-family="system-ui, sans-serif" font-size="13" fill="#1c2523"'
 _STYLE = """
 body { max-width: 920px; margin: 0 auto; padding: 16px; color: #1c2523; }
@@ -33,7 +33,7 @@ def comparison_picture(comparison: Comparison) -> str:
     """An SVG file."""
     shapes = [_text(_GAP, 32, text.heading(comparison), 'font-size="18" font-weight="600"')]
     shapes += [_text(_GAP, 56 + 20 * n, text.verdict(saving)) for n, saving in enumerate(comparison.savings)]
-    top = 100
+    top = 60 + 20 * len(comparison.savings)
     for n, (height, chart) in enumerate(_charts(comparison)):
         shapes.append(f'<g transform="translate({_GAP + n % 2 * (_WIDTH + 2 * _GAP)} {top})">{chart}</g>')
         top += n % 2 * (height + _GAP // 2)
@@ -112,7 +112,7 @@ def _running_totals(title: str, series: list[list[float]], comparison: Compariso
     for tick in ticks:
         shapes.append(f'<path d="M{left} {height_of(tick):.1f}H{_WIDTH}" stroke="#e1e5e0"/>')
         shapes.append(_text(left - 6, height_of(tick) + 4, amount(tick), 'font-size="12" text-anchor="end"'))
-    for line, colour, dashes in reversed(list(zip(lines, _COLOURS, _DASHES, strict=True))):
+    for line, colour, dashes in reversed(list(zip(lines, _COLOURS, _DASHES, strict=False))):
         step = (_WIDTH - left) / (len(line) - 1)
         points = " ".join(f"{left + step * n:.1f},{height_of(value):.1f}" for n, value in enumerate(line))
         shapes.append(

@@ -10,8 +10,13 @@ POLICIES = {
     "shelfplan": "Shelfplan",
     "mrp_expiry_aware": "MRP, nets expiry",
     "mrp_expiry_blind": "MRP, ignores expiry",
+    "mrp_tuned": "MRP, tuned",
 }
-_BASELINES = {"mrp_expiry_aware": "MRP that nets expiry", "mrp_expiry_blind": "MRP that ignores expiry"}
+_BASELINES = {
+    "mrp_expiry_aware": "MRP that nets expiry",
+    "mrp_expiry_blind": "MRP that ignores expiry",
+    "mrp_tuned": "MRP tuned on the past",
+}
 _COST_PARTS = {
     "purchase": "Purchases",
     "ordering": "Ordering",
@@ -76,8 +81,16 @@ def verdict(saving: Saving) -> str:
 def method(comparison: Comparison) -> str:
     weeks, error = counted(comparison.forecast_weeks, "week"), comparison.forecast_error
     missed = "" if error is None else f" It was off by {error:.0%} of demand."
-    forecast = f"each weekday's mean over the last {weeks}"
-    return f"All three had the same safety stock and forecast: {forecast}.{missed}"
+    sentences = [f"All had the same forecast: each weekday's mean over the last {weeks}.{missed}"]
+    if comparison.used_spread:
+        sentences.append("Shelfplan had the spread of its past errors, and no safety stock.")
+    if comparison.tuning:
+        sentences.append(
+            "Tuned MRP had, for each item, the safety stock and days of cover that would have done best "
+            f"from {comparison.tuning.since} until the start."
+        )
+    who = "The others" if len(sentences) > 1 else "All"
+    return " ".join([*sentences, f"{who} had the plant's safety stocks."])
 
 
 def summary(comparison: Comparison) -> Table:
@@ -111,4 +124,8 @@ def by_item(comparison: Comparison) -> dict[str, Table]:
     waste = [[r[0].item, *(money(x.waste_value) for x in r)] for r in items if any(x.wasted for x in r)]
     fill = [[r[0].item, *(f"{x.fill_rate:.2%}" for x in r)] for r in items if r[0].fill_rate is not None]
     tables = {in_currency("Waste by item", comparison): waste, "Fill rate by item": fill}
-    return {title: [header, *rows] for title, rows in tables.items() if rows}
+    found = {title: [header, *rows] for title, rows in tables.items() if rows}
+    if comparison.tuning:
+        rows = [[x.item, amount(x.safety_stock), str(x.cover_days)] for x in comparison.tuning.settings]
+        found["What tuned MRP planned with"] = [["Item", "Safety stock", "Days of cover"], *rows]
+    return found

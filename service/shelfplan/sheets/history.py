@@ -1,19 +1,23 @@
 """Reads what a simulation starts from: a plant, a demand history and, if there is one, opening stock."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 from shelfplan.messages import Forecast, InputError, Inventory, Plant
 from shelfplan.messages.fields import Period, after
 from shelfplan.messages.inputs import ForecastLine
-from shelfplan.planning.calendar import DAY, ONE_PERIOD
+from shelfplan.planning.calendar import DAY, ONE_PERIOD, today_at
+from shelfplan.planning.forecasts import sd_of
 from shelfplan.sheets import folder
 from shelfplan.sheets.json_files import read_json
 from shelfplan.sheets.options import SheetOptions
 from shelfplan.simulation.history import History
+from shelfplan.simulation.spread import variance_per_unit, with_spread
 
 _MOST_NAMED = 10
+_WEEKS = 8
 _LONGEST_QUIET_GAP = 14
 
 
@@ -38,6 +42,27 @@ def read_history(file: Path, plant: Plant, options: SheetOptions) -> History:
         raise InputError(f"{file.name}: {fault}" for fault in error.faults) from None
     _note_oddities(plant, lines, period, lambda note: options.on_note(f"{file.name}: {note}."))
     return history
+
+
+def with_spread_from(
+    file: Path, plant: Plant, forecast: Forecast, inventory: Inventory, options: SheetOptions
+) -> Forecast:
+    """Gives each line that has no spread the one that its item's past sales show."""
+    # What is said of the forecast sheet's period is not about this one.
+    history = read_history(file, plant, replace(options, forecast_period=None))
+    today = today_at(plant, inventory.as_of)
+    if (found := variance_per_unit(history, plant, today, _WEEKS)) is None:
+        raise InputError(
+            f"{file.name}: a spread needs three weeks of daily sales, or four weekly or monthly totals, "
+            f"before {today}; the history runs from {history.first_day} to {history.last_day}"
+        )
+    spread = with_spread(forecast, dict(zip(history.items, found.tolist(), strict=True)))
+    lines = [line for line in spread.lines if line.kind == "forecast" and line.quantity]
+    if certain := {line.item for line in lines} - {line.item for line in lines if sd_of(line, spread)}:
+        options.on_note(
+            f"{file.name}: shows no spread for {_some(certain)}; that demand is taken as certain."
+        )
+    return spread
 
 
 def _is_json(path: Path) -> bool:

@@ -1,4 +1,4 @@
-"""Runs Shelfplan and both baselines side by side over one history."""
+"""Runs Shelfplan and the kinds of MRP side by side over one history."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -12,16 +12,22 @@ from shelfplan.planning.calendar import Calendar, today_at
 from shelfplan.planning.problem import Floats
 from shelfplan.simulation.history import History, repeated, weekday_means
 from shelfplan.simulation.opening import opening_batches
-from shelfplan.simulation.policies import ExpiryAwareMrp, ExpiryBlindMrp, Planner
+from shelfplan.simulation.policies import ExpiryAwareMrp, ExpiryBlindMrp, Planner, with_safety_stocks
 from shelfplan.simulation.report import Comparison, PolicyName, PolicyResult, Saving
 from shelfplan.simulation.rolling import Outlook, Rolling
 from shelfplan.simulation.span import periods_before, periods_to_replay
+from shelfplan.simulation.spread import variance_per_unit
+from shelfplan.simulation.tuning import tuned_on_the_past
 
 _STOP_NOTES = {
     "time_limit": "stopped at the time limit, so another run may give other figures",
     "no_progress": "stopped when more time no longer paid, so another run may give other figures",
     "solver_failed": "were made without the solver, which failed",
 }
+_TOO_SHORT = (
+    "There is too little demand before the start to measure a spread from, or to tune MRP on. "
+    "Give a longer history, or a later start."
+)
 
 
 def compare(
@@ -33,9 +39,13 @@ def compare(
     start: date | None = None,
     end: date | None = None,
     forecast_weeks: int = 8,
+    use_spread: bool = False,
     on_period: Callable[[int, int, date], None] | None = None,
 ) -> Comparison:
-    """`on_period` is told how many periods are done, of how many, and the day that has been reached."""
+    """`on_period` is told how many periods are done, of how many, and the day that has been reached.
+
+    With `use_spread`, Shelfplan gets the spread of past errors in place of the plant's safety stocks.
+    """
     if stock:
         counted_on = today_at(plant, stock.as_of)
         if start and start != counted_on:
@@ -44,17 +54,24 @@ def compare(
     periods = periods_to_replay(history, plant.period, forecast_weeks, start, end)
     start, end = periods[0][0], periods[-1][1]
     opening, warnings = opening_batches(plant, stock or _run_in(plant, history, start, forecast_weeks))
-    planner = Planner(plant, options)
+    has_spread = use_spread and variance_per_unit(history, plant, start, forecast_weeks) is not None
+    planner = Planner(with_safety_stocks(plant, {}) if has_spread else plant, options)
     rolls: dict[PolicyName, Rolling] = {
         "shelfplan": Rolling(plant, planner, opening, start),
         "mrp_expiry_aware": Rolling(plant, ExpiryAwareMrp(plant), opening, start),
         "mrp_expiry_blind": Rolling(plant, ExpiryBlindMrp(plant), opening, start),
     }
+    if tuning := tuned_on_the_past(plant, history, start, forecast_weeks):
+        tuned = with_safety_stocks(plant, {each.item: each.safety_stock for each in tuning.settings})
+        cover = {each.item: each.cover_days for each in tuning.settings}
+        rolls["mrp_tuned"] = Rolling(plant, ExpiryAwareMrp(tuned, cover), opening, start)
     error = 0.0
     for done, (today, last_day) in enumerate(periods):
         if on_period:
             on_period(done, len(periods), today)
         outlook = _outlook(plant, history, today, weekday_means(history, today, forecast_weeks))
+        if has_spread and (spread := variance_per_unit(history, plant, today, forecast_weeks)) is not None:
+            outlook.variance_per_unit = dict(zip(history.items, spread.tolist(), strict=True))
         demand = history.between(today, last_day)
         error += float(np.abs(outlook.by_period[:, 0] - demand.sum(axis=1)).sum())
         for roll in rolls.values():
@@ -72,10 +89,16 @@ def compare(
         forecast_weeks=forecast_weeks,
         forecast_error=round(error / total_demand, 6) if total_demand else None,
         expiry_risk=plant.policy.expiry_risk,
+        used_spread=has_spread,
+        tuning=tuning,
         solvers=sorted(planner.solvers),
         policies=results,
         savings=[_saving(results[0], baseline) for baseline in results[1:]],
-        notes=[*warnings, *_caveats(plant, results, planner.stops)],
+        notes=[
+            *warnings,
+            *_caveats(planner.plant, results, planner.stops),
+            *[_TOO_SHORT] * (tuning is None or has_spread != use_spread),
+        ],
     )
 
 

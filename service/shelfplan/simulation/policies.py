@@ -1,6 +1,7 @@
 """The ways of deciding that are compared. Each gets the same kind of forecast and snapshot."""
 
 from collections import Counter
+from collections.abc import Mapping
 from datetime import date
 from typing import NamedTuple, Protocol
 
@@ -12,7 +13,8 @@ from shelfplan.messages.fields import after
 from shelfplan.messages.outputs import Order
 from shelfplan.messages.plant import Material, Source
 from shelfplan.planning.build import build_problem
-from shelfplan.planning.mrp import lot_for_lot
+from shelfplan.planning.fitting import cut_to_fit
+from shelfplan.planning.mrp import Mrp
 from shelfplan.planning.problem import Role
 from shelfplan.simulation.shop_floor import Purchase, ShopFloor
 
@@ -37,7 +39,7 @@ class Planner:
     """Shelfplan as the service runs it: each plan gets the memory of the one before."""
 
     def __init__(self, plant: Plant, options: SolveOptions) -> None:
-        self._plant, self._options = plant, options
+        self.plant, self._options = plant, options
         self._memory: str | None = None
         self._sequence = 0
         self.stops: Counter[str] = Counter()
@@ -45,13 +47,13 @@ class Planner:
 
     def decide(self, forecast: Forecast, shop: ShopFloor) -> Decisions:
         self._sequence += 1
-        request = PlanRequest(self._plant, forecast, shop.snapshot(), (), self._memory, self._sequence)
+        request = PlanRequest(self.plant, forecast, shop.snapshot(), (), self._memory, self._sequence)
         result = make_plan(request, self._options)
         plan, self._memory = result.plan, result.memory
         failed = any(warning.code == "solver_failed" for warning in plan.warnings)
         self.stops["solver_failed" if failed else plan.solve.stopped_by] += 1
         self.solvers.add(plan.solve.solver)
-        return decisions_of(self._plant, plan)
+        return decisions_of(self.plant, plan)
 
 
 def decisions_of(plant: Plant, plan: Plan) -> Decisions:
@@ -82,13 +84,14 @@ def _purchase(material: Material, order: Order) -> Purchase:
 
 
 class ExpiryAwareMrp:
-    """Lot-for-lot MRP that nets out the stock which will expire before it is used."""
+    """MRP that nets out the stock which will expire before it is used."""
 
-    def __init__(self, plant: Plant) -> None:
-        self._plant = plant
+    def __init__(self, plant: Plant, cover: Mapping[str, int] | None = None) -> None:
+        """`cover` is, by item, the days that each order or run is to last. Without it, it is lot for lot."""
+        self._plant, self._cover = plant, cover
 
     def decide(self, forecast: Forecast, shop: ShopFloor) -> Decisions:
-        return _mrp(self._plant, self._plant, forecast, shop.snapshot())
+        return _mrp(self._plant, self._plant, forecast, shop.snapshot(), self._cover)
 
 
 class ExpiryBlindMrp:
@@ -112,14 +115,35 @@ class ExpiryBlindMrp:
         return _mrp(self._plant, self._as_believed, forecast, snapshot.model_copy(update=undated))
 
 
+def with_safety_stocks(plant: Plant, stocks: Mapping[str, float]) -> Plant:
+    """The plant with these in place of its own. An item that is not named has none."""
+    return plant.model_copy(
+        update={
+            kind: [
+                item.model_copy(update={"safety_stock": stocks.get(item.item, 0), "safety_cover": None})
+                for item in getattr(plant, kind)
+            ]
+            for kind in ("products", "materials")
+        }
+    )
+
+
 def _keeping(material: Material) -> Material:
     sources = [source.model_copy(update={"shelf_life": None}) for source in material.sources]
     return material.model_copy(update={**_KEEPS, "sources": sources})
 
 
-def _mrp(plant: Plant, as_believed: Plant, forecast: Forecast, inventory: Inventory) -> Decisions:
+def _mrp(
+    plant: Plant,
+    as_believed: Plant,
+    forecast: Forecast,
+    inventory: Inventory,
+    cover: Mapping[str, int] | None = None,
+) -> Decisions:
     problem = build_problem(as_believed, forecast, inventory)
-    quantity, options, date_of = lot_for_lot(problem).quantity, problem.options, problem.calendar.date_of
+    days = np.array([cover.get(item.item, 0) for item in problem.items]) if cover else None
+    quantity = cut_to_fit(problem, Mrp(problem, cover=days).planned())
+    options, date_of = problem.options, problem.calendar.date_of
     materials, decisions = {material.item: material for material in plant.materials}, Decisions([], {}, {})
     for option in np.flatnonzero(quantity > 0).tolist():
         item, amount, day = int(options.item[option]), float(quantity[option]), date_of(options.day[option])

@@ -6,7 +6,7 @@ from typing import Literal
 from shelfplan.messages.fields import Period
 from shelfplan.messages.outputs import OutputPart
 
-PolicyName = Literal["shelfplan", "mrp_expiry_aware", "mrp_expiry_blind"]
+PolicyName = Literal["shelfplan", "mrp_expiry_aware", "mrp_expiry_blind", "mrp_tuned"]
 
 
 class RealisedCost(OutputPart):
@@ -79,6 +79,21 @@ class Saving(OutputPart):
     """The difference."""
 
 
+class MrpSetting(OutputPart):
+    item: str
+    safety_stock: float
+    cover_days: int
+    """The days that each order or run is to last."""
+
+
+class Tuning(OutputPart):
+    """What `mrp_tuned` planned with."""
+
+    since: dt.date
+    """It was tuned on demand from this day until the replay's start."""
+    settings: list[MrpSetting]
+
+
 class Comparison(OutputPart):
     format: Literal[1] = 1
     site: str
@@ -91,6 +106,10 @@ class Comparison(OutputPart):
     """The absolute errors of the forecast for each item's current period, as a share of demand."""
     expiry_risk: float
     """The `policy.expiry_risk` that Shelfplan planned with."""
+    used_spread: bool = False
+    """True if Shelfplan planned from the spread of past forecast errors, and with no safety stock."""
+    tuning: Tuning | None = None
+    """Null if the history before the start is too short to tune on."""
     solvers: list[str]
     policies: list[PolicyResult]
     savings: list[Saving]

@@ -15,6 +15,7 @@ from shelfplan.planning.problem import Floats
 from shelfplan.simulation.policies import Policy
 from shelfplan.simulation.report import ItemResult, PeriodResult, PolicyName, PolicyResult, RealisedCost
 from shelfplan.simulation.shop_floor import Purchase, ShopFloor, morning_of
+from shelfplan.simulation.spread import with_spread
 from shelfplan.simulation.stock import Batch
 
 
@@ -26,6 +27,7 @@ class Outlook:
     ) -> None:
         """`in_periods`: nothing is known of single days, so a whole period gets one line."""
         self.calendar, self.items, self._plant = calendar, items, plant
+        self.variance_per_unit: dict[str, float] = {}
         self.by_period = np.add.reduceat(by_day, calendar.first_days, axis=1)
         is_whole = calendar.last_days - calendar.first_days + 1 == calendar.whole_days
         lumped = is_whole & in_periods
@@ -46,10 +48,11 @@ class Outlook:
         """Demand that is still waiting is due now."""
         today = self.calendar.today
         lines = self._lines + [
-            {"item": item, "date": today, "quantity": q} for item, q in waiting.items() if q
+            {"item": item, "date": today, "quantity": q, "sd": 0} for item, q in waiting.items() if q
         ]
         issued_at = morning_of(today, self._plant)
-        return validate(Forecast, {"site": self._plant.site, "issued_at": issued_at, "lines": lines})
+        forecast = validate(Forecast, {"site": self._plant.site, "issued_at": issued_at, "lines": lines})
+        return with_spread(forecast, self.variance_per_unit)
 
 
 class Rolling:

@@ -14,7 +14,7 @@ from shelfplan.uncertainty.outlook import Outlook
 from shelfplan.uncertainty.stock import Rule, Stock, Trace
 from shelfplan.uncertainty.tuning import Tuner, best_size
 
-_FILL_RATE = 0.98
+FILL_RATE = 0.98
 _BLOCKED = 0.3
 """A product has stock to wait with, so a day without a part loses only this share of the sales it blocks."""
 _UNTUNED = Rule(1, 1.5, 1.5)
@@ -77,7 +77,7 @@ class Decisions:
         if np.isfinite(backlog):
             own = max(backlog, tuner.price_for(fill_rate) if fill_rate and is_owed else 0)
         else:
-            own = tuner.price_for(fill_rate or _FILL_RATE) if is_owed else max(0, lost - ahead.worth[item])
+            own = tuner.price_for(fill_rate or FILL_RATE) if is_owed else max(0, lost - ahead.worth[item])
         own = own * own_share if own_share else 0
         blocked = self._blocked[item] / stock.daily
         price = own + min(1, _BLOCKED * ahead.calendar.whole_days[0]) * blocked
