@@ -13,7 +13,7 @@ from shelfplan.cli.check import check
 from shelfplan.cli.errors import fail
 from shelfplan.cli.init import init
 from shelfplan.cli.reports import Reports
-from shelfplan.cli.sheet_options import with_sheet_options
+from shelfplan.cli.sheet_options import HistoryFile, with_sheet_options
 from shelfplan.cli.solve_options import solve_options, solving, writing
 from shelfplan.sheets.options import SheetOptions
 
@@ -71,6 +71,7 @@ def plan(
         str | None, writing("The warehouse, for Odoo's orders and for ERPNext.", "NAME")
     ] = None,
     location: Annotated[str | None, writing("Where Odoo scraps from, such as WH/Stock.", "NAME")] = None,
+    history: HistoryFile = None,
     sheets: SheetOptions,
 ) -> None:
     """Plan once from files, with no server: what to order, what to scrap, and why."""
@@ -81,7 +82,7 @@ def plan(
     wanted |= {"--odoo-scrap": odoo_scrap, "--erpnext-scrap": erpnext_scrap}
     files = {option: file for option, file in wanted.items() if file}
     reports = Reports(files)
-    if faults := list(reports.faults(path)):
+    if faults := {f: None for source in (path, history or path) for f in reports.faults(source)}:
         fail(faults)
     if erpnext_scrap and not warehouse:
         fail(["--erpnext-scrap: ERPNext needs the warehouse that the stock leaves; pass --warehouse NAME"])
@@ -91,7 +92,7 @@ def plan(
         notes.append(note)
         sheets.on_note(note)
 
-    request = _read(path, replace(sheets, on_note=keep))
+    request = _read(path, history, replace(sheets, on_note=keep))
     result = _solve(request, options)
 
     from shelfplan.reports.erp import ImportOptions
@@ -119,13 +120,14 @@ app.command()(check)
 app.command()(init)
 
 
-def _read(path: Path, sheets: SheetOptions) -> "PlanRequest":
+def _read(path: Path, history: Path | None, sheets: SheetOptions) -> "PlanRequest":
     from shelfplan.messages import InputError
     from shelfplan.sheets.folder import read_inputs
+    from shelfplan.sheets.history import with_history
     from shelfplan.sheets.json_files import read_saved_state
 
     try:
-        inputs = read_inputs(path, sheets)
+        inputs = with_history(read_inputs(path, sheets), history, sheets)
         answers, memory = read_saved_state(path)
     except InputError as error:
         fail(error.faults)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from shelfplan.cli.service_options import EVERY_FLAG, FAILED, fail, with_settings
-from shelfplan.cli.sheet_options import with_sheet_options
+from shelfplan.cli.sheet_options import HistoryFile, with_sheet_options
 from shelfplan.sheets.options import SheetOptions
 
 if TYPE_CHECKING:
@@ -67,14 +67,16 @@ def serve(*, settings: "Settings") -> None:
 def send(
     path: Annotated[Path, typer.Argument(metavar="DIR", help="A folder or workbook that `plan` can read.")],
     *,
+    history: HistoryFile = None,
     sheets: SheetOptions,
     settings: "Settings",
 ) -> None:
     """Publish a plant, a forecast and a snapshot from files to the service."""
     from shelfplan.sheets.folder import read_inputs
+    from shelfplan.sheets.history import with_history
     from shelfplan.streaming import client
 
-    messages = read_inputs(path, sheets)
+    messages = with_history(read_inputs(path, sheets), history, sheets)
 
     async def publish(store: "Store") -> None:
         for stream, entry_id in await client.send(store, messages):

@@ -16,6 +16,10 @@ def _option(meaning: str, metavar: str | None = None, **more: Any) -> Any:
     return typer.Option(help=meaning, metavar=metavar, rich_help_panel="Sheets", show_default=False, **more)
 
 
+HistoryFile = Annotated[
+    Path | None,
+    _option("Past sales, laid out like a forecast. Lines with no spread get one from it.", "FILE"),
+]
 _OPTIONS = {
     "as_of": Annotated[
         str | None, _option("When the stock was counted: 2026-01-05, a time stamp, or 'today'.", "DATE")

@@ -44,10 +44,13 @@ def read_history(file: Path, plant: Plant, options: SheetOptions) -> History:
     return history
 
 
-def with_spread_from(
-    file: Path, plant: Plant, forecast: Forecast, inventory: Inventory, options: SheetOptions
-) -> Forecast:
-    """Gives each line that has no spread the one that its item's past sales show."""
+def with_history(
+    inputs: tuple[Plant, Forecast, Inventory], file: Path | None, options: SheetOptions
+) -> tuple[Plant, Forecast, Inventory]:
+    """Gives each forecast line that has no spread the one that its item's past sales show."""
+    if file is None:
+        return inputs
+    plant, forecast, inventory = inputs
     # What is said of the forecast sheet's period is not about this one.
     history = read_history(file, plant, replace(options, forecast_period=None))
     today = today_at(plant, inventory.as_of)
@@ -62,7 +65,7 @@ def with_spread_from(
         options.on_note(
             f"{file.name}: shows no spread for {_some(certain)}; that demand is taken as certain."
         )
-    return spread
+    return plant, spread, inventory
 
 
 def _is_json(path: Path) -> bool:
