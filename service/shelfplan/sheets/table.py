@@ -135,6 +135,8 @@ class Table(CellReader):
         beneath = re.sub(r"(?i)^\W*(in )?|[\])]$", "", as_text(self.cell(self._units, column)))
         if units.is_unit(beneath) or not (key(beneath) in _NO_UNITS or meanings(beneath) == {"quantity"}):
             return beneath
+        if self.context.names.matches(self.title(column)):
+            return ""  # An item such as `roll` or `lunch box` heads it.
         in_title = split_title(self.title(column))[1].removeprefix("in ")
         is_unit = units.is_unit(in_title) or any(units.ratio(in_title, pack) for pack in self.context.packs)
         return in_title if is_unit or _SCALE.search(in_title) else units.unit_in(self.title(column))
