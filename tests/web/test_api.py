@@ -9,6 +9,8 @@ import jsonschema
 import pytest
 
 from shelfplan.messages.limits import MAX_MESSAGE_BYTES
+from tests.service.processes import Server
+from tests.service.streams import Streams
 from tests.web.visitors import TOKEN, Program
 
 pytestmark = pytest.mark.xdist_group("web")
@@ -89,17 +91,21 @@ def test_signing_in_gives_a_cookie_that_scripts_cannot_read_nor_visitors_alter(w
     assert stranger("/api/plants", {}, cookie=cookie, origin=web_service.http).status == 422
 
 
-def test_without_a_token_only_loopback_is_served_and_only_by_its_own_names(streams, start_service):
-    local, wide = (Program(s.http) for s in [start_service(streams), start_service(streams, host="0.0.0.0")])
-    hosts = ("localhost:1", "127.0.0.1", "[::1]:1", "elsewhere.invalid", "127.0.0.1.elsewhere.invalid")
-    assert [local("/api/sites", host=host).status for host in hosts] == [200, 200, 200, 403, 403]
-    assert [wide(path).status for path in ("/", "/api/sites", "/openapi.json", "/metrics")] == [
-        403,
-        403,
-        403,
-        200,
-    ]
-    assert "SHELFPLAN_API_TOKEN" in wide("/").text
+def test_without_a_token_only_loopback_is_served_and_only_by_its_own_names(start_service, tmp_path):
+    with Server(tmp_path / "redis") as server, Streams(server.url) as streams:
+        services = start_service(streams), start_service(streams, host="0.0.0.0")
+        local, wide = (Program(service.http) for service in services)
+        hosts = ("localhost:1", "127.0.0.1", "[::1]:1", "elsewhere.invalid", "127.0.0.1.elsewhere.invalid")
+        assert [local("/api/sites", host=host).status for host in hosts] == [200, 200, 200, 403, 403]
+        assert [wide(path).status for path in ("/", "/api/sites", "/openapi.json", "/metrics")] == [
+            403,
+            403,
+            403,
+            200,
+        ]
+        assert "SHELFPLAN_API_TOKEN" in wide("/").text
+    # With the server gone, both kinds of visitor are told so.
+    assert [local(path).status for path in ("/", "/api/sites")] == [503, 503]
 
 
 def _form_for(program, site, order):

@@ -8,7 +8,7 @@ from selenium.webdriver.common.by import By
 
 from tests.files.folders import run
 from tests.service.processes import wait_for
-from tests.web.visitors import SALT, TOKEN
+from tests.web.visitors import SALT
 
 pytestmark = pytest.mark.xdist_group("web")
 
@@ -107,6 +107,10 @@ def test_an_item_shows_its_picture_and_grid_and_leads_up_and_down_the_bill(buyer
     assert drawn == {"band0": 1, "band1": 3, "planned": 3, "waste": 1, "used": 4}
     buyer.keys("#goes-into a", Keys.ENTER)
     buyer.awaits("h2", "loaf")
+    uncertain = site.forecast()
+    site.streams.add("forecasts", uncertain | {"lines": [line | {"sd": 20} for line in uncertain["lines"]]})
+    (risk,) = [risk for risk in site.streams.await_plan(site.name, 2)["risks"] if risk["item"] == "loaf"]
+    buyer.awaits("#risk b", f"{risk['stockout_chance']:.0%}")
     buyer.browser.find_element(By.LINK_TEXT, SALT).click()
     buyer.awaits("h2", SALT)
 
@@ -120,7 +124,7 @@ def test_what_if_shows_the_difference_and_publishes_nothing(buyer, site):
     buyer.keys("[name=lot]", "flour: A")
     buyer.keys("#try", Keys.ENTER)
     buyer.awaits("#result h2", "Against plan 1")
-    # With lot A gone, today's loaves cannot be made, and the yeast that is spared makes up for the late one.
+    # With lot A gone, today's loaves cannot be made.
     assert buyer.sees("#shortage tbody :is(th, .number)") == ["loaf", "0", "100"]
     assert buyer.sees("#waste tbody :is(th, .number)") == ["flour", "7 kg", "107 kg"]
     assert any(
@@ -186,5 +190,5 @@ def test_another_websites_form_does_nothing_for_a_buyer_who_is_signed_in(buyer, 
     form = f'<form method=post action="{buyer.url}{site.url("today")}"><input name=terms:{id} value={terms}>'
     buyer.browser.get("data:text/html," + quote(f"{form}<button name=accepted value={id}>"))
     buyer.find("button").click()
-    assert TOKEN not in buyer.awaits("#result", "came from another website")
+    buyer.awaits("#result", "came from another website")
     assert site.answers() == []

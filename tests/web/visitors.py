@@ -14,6 +14,8 @@ from tests.service.processes import wait_for
 
 TOKEN = "correct-horse-battery"
 SALT = '<img src=x onerror=alert(1)> "salt"/..?&'
+_STOP_AT = """window.hasArrived = () => document.activeElement.matches(arguments[0]);
+onkeydown = (event) => !hasArrived()"""
 
 
 class Site:
@@ -142,10 +144,12 @@ class Buyer:
         ActionChains(self.browser, duration=0).send_keys(*keys).perform()
 
     def tab_to(self, selector):
-        for _ in range(60):
-            if self.browser.execute_script("return document.activeElement.matches(arguments[0])", selector):
+        """Presses Tab in bursts, which is quicker. Those that would go past the target are held back."""
+        self.browser.execute_script(_STOP_AT, selector)
+        for _ in range(12):
+            if self.browser.execute_script("return hasArrived() && !(onkeydown = null)"):
                 return
-            self.press(Keys.TAB)
+            self.press(Keys.TAB * 5)
         raise AssertionError(f"the keyboard does not reach {selector}")
 
     def keys(self, selector, *keys):

@@ -96,7 +96,7 @@ def troubles(status: SiteStatus) -> list[str]:
     return [
         *(f"It waits for its {kind}." for kind in status.waits_for),
         *([f"Planning failed: {status.failure.reason}."] if status.failure else []),
-        *(f"In doubt: {doubt.message}{held}" for doubt in status.doubts),
+        *(doubt.message + held for doubt in status.doubts),
         *(f"Rejected on {stream}: {reason}." for stream, reason in status.rejections.items()),
         *(warning.message for warning in status.warnings if warning.code == "stale_snapshot"),
     ]

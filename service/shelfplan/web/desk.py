@@ -42,8 +42,8 @@ class Desk:
 
 def pulse_of(status: SiteStatus) -> str:
     """It changes whenever the site's pages would."""
-    shown = {"state", "planned_at", "plant", "forecast", "inventory", "doubts", "rejections", "failure"}
-    return fingerprint(status.model_dump_json(include=shown))
+    shown = {"planned_at", "plant", "forecast", "inventory", "doubts", "rejections", "failure"}
+    return fingerprint(status.model_dump_json(include=shown), status.state in ("queued", "planning"))
 
 
 async def status_of(request: Request) -> SiteStatus:

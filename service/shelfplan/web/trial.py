@@ -19,6 +19,8 @@ from shelfplan.planning.tolerances import SLIVER
 from shelfplan.planning.warnings import Warnings
 from shelfplan.streaming.state.inputs import read_stored, unpack
 
+_QUICK_SECONDS = 2
+
 
 class Change(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
@@ -48,7 +50,9 @@ class Difference(NamedTuple):
     shortage: dict[str, tuple[float, float]]
     """This and `waste` hold the items whose quantity differs."""
     why_short: dict[str, str]
-    is_proven: bool
+    gaps: tuple[float | None, float | None] | None
+    """How far each may be from its best, in money. None if both are proven."""
+    is_starved: bool
 
 
 def try_change(
@@ -56,6 +60,7 @@ def try_change(
 ) -> Difference:
     """With the plan's own memory, so that just those orders move which would if the change were sent."""
     from shelfplan.engine import PlanRequest, make_plan
+    from shelfplan.solving.solve import warm_up
 
     files, before = unpack(saved)[1], Plan.model_validate_json(published)
     plant, forecast = parse(Plant, files["plant.json"]), read_stored(Forecast, files["forecast.json"])
@@ -69,6 +74,9 @@ def try_change(
     scrapped = 0.0
     if change.lot:
         inventory, scrapped = _without_lot(plant, inventory, before.today, *change.lot)
+    # The worker had the search loaded before its time began, and a fair comparison needs the same.
+    if before.solve.seconds > _QUICK_SECONDS:
+        warm_up()
     result = make_plan(PlanRequest(plant, forecast, inventory, tuple(answers), memory), options)
     after, problem = result.plan, result.problem
     waste = [_by_item(plan, "disposals") for plan in (before, after)]
@@ -89,7 +97,10 @@ def try_change(
         waste=_differing(*waste),
         shortage=_differing(*short),
         why_short={shortage.item: shortage.reason for shortage in reversed(after.shortages)},
-        is_proven=all(plan.solve.status == "optimal" for plan in (before, after)),
+        gaps=None
+        if before.solve.status == after.solve.status == "optimal"
+        else (before.solve.gap_cost, after.solve.gap_cost),
+        is_starved=any(warning.code == "solve_starved" for warning in after.warnings),
     )
 
 

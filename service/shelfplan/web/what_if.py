@@ -14,7 +14,7 @@ from shelfplan.web.context import Notice, shared
 from shelfplan.web.desk import open_desk, status_of
 from shelfplan.web.trial import Change, Difference, try_change
 
-_MOST_CHOICES = 1000
+_MOST_LISTED = 1000
 # Starting a process, reading the inputs and explaining the plan all come on top of the time limit.
 _OVERRUN_SECONDS = 120
 
@@ -38,7 +38,7 @@ async def page(request: Request) -> Response:
         for kind in ("receipts", "lots")
     }
     return await desk.page(
-        "what_if.html", notice, **choices, only=only, most=_MOST_CHOICES, form=form, difference=difference
+        "what_if.html", notice, **choices, only=only, most=_MOST_LISTED, form=form, difference=difference
     )
 
 

@@ -4,7 +4,7 @@ const [PULSE_MS, TYPING_MS, GLANCE_MS, TOAST_MS] = [1000, 1500, 3000, 6000];
 const result = document.getElementById("result");
 const byId = (id) => document.getElementById(id);
 let pulse = document.querySelector("[data-pulse]")?.dataset.pulse;
-let [posts, isPosting, typedAt] = [0, false, 0];
+let [posts, unanswered, typedAt, queue] = [0, 0, 0, Promise.resolve()];
 
 async function load(options) {
   const response = await fetch(location.href, options);
@@ -45,10 +45,8 @@ function swap(page, answered = []) {
   }
 }
 
-async function post(form, button) {
-  const data = new FormData(form, button);
+async function post(form, button, data) {
   const label = button.textContent;
-  [posts, isPosting, button.ariaDisabled] = [posts + 1, true, true];
   if (form.dataset.busy) {
     button.textContent = form.dataset.busy;
     result.replaceChildren();
@@ -71,13 +69,13 @@ async function post(form, button) {
     notice.textContent = "No answer came from the service. It is safe to try again.";
     result.replaceChildren(notice);
   } finally {
-    [isPosting, button.ariaDisabled, button.textContent] = [false, null, label];
+    [unanswered, button.ariaDisabled, button.textContent] = [unanswered - 1, null, label];
   }
 }
 
 async function listen() {
   try {
-    if (document.hidden || isPosting || Date.now() - typedAt < TYPING_MS) return;
+    if (document.hidden || unanswered || Date.now() - typedAt < TYPING_MS) return;
     const [postsBefore, response] = [posts, await fetch(`/pulse${location.search}`)];
     if (response.status === 401) location.assign(location.pathname + location.search);
     byId("offline").hidden = response.status < 500;
@@ -98,7 +96,12 @@ async function listen() {
 document.addEventListener("submit", (event) => {
   if (event.target.matches("[data-plain]")) return;
   event.preventDefault();
-  if (!isPosting) post(event.target, event.submitter);
+  const [form, button] = [event.target, event.submitter];
+  if (button.ariaDisabled) return;
+  // A quick buyer's clicks wait their turn, each with the terms that stood when it was made.
+  const data = new FormData(form, button);
+  [posts, unanswered, button.ariaDisabled] = [posts + 1, unanswered + 1, true];
+  queue = queue.then(() => post(form, button, data));
 });
 // The second half of a double click would land on the button that has taken the first one's place.
 document.addEventListener("click", (event) => event.detail > 1 && event.target.form && event.target.matches("button") && event.preventDefault());
