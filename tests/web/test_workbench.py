@@ -192,3 +192,19 @@ def test_another_websites_form_does_nothing_for_a_buyer_who_is_signed_in(buyer, 
     buyer.find("button").click()
     buyer.awaits("#result", "came from another website")
     assert site.answers() == []
+
+
+def test_without_scripts_enter_in_a_field_accepts_nothing_and_the_button_does(buyer, site):
+    site.start()
+    id = site.first_order("flour")["id"]
+    buyer.open(site.url("today"))
+    buyer.browser.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": True})
+    try:
+        buyer.browser.refresh()
+        buyer.find(f"#due-{id}").send_keys(Keys.ENTER)
+        buyer.awaits("#result", "Nothing was sent")
+        buyer.find(f"#answer-{id}").click()
+        buyer.awaits("#result", "Accepted 100 kg of flour")
+    finally:
+        buyer.browser.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": False})
+    assert site.answers("recommendation") == [(id,)]

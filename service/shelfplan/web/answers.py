@@ -52,7 +52,7 @@ async def answer(store: Store, plan: Plan, actions: Sequence[Action], form: Mapp
     """The button that was pressed is named for the status, and lists the ids. All are sent, or none."""
     status = next((status for status in _DONE if form.get(status)), None)
     if status is None:
-        return Notice(["Nothing was chosen."], 422)
+        return Notice(["Nothing was sent: press Accept or Decline."], 422)
     given, now = await standing(store, plan), datetime.now(UTC)
     lines: dict[str, Order | Disposal] = {line.id: line for line in plan.orders}
     lines |= {line.id: line for line in plan.disposals if line.due}

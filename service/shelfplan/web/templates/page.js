@@ -107,7 +107,10 @@ document.addEventListener("submit", (event) => {
 document.addEventListener("click", (event) => event.detail > 1 && event.target.form && event.target.matches("button") && event.preventDefault());
 document.addEventListener("input", (event) => event.target.closest("[data-live]") && (typedAt = Date.now()));
 document.addEventListener("keydown", (event) => {
-  if (event.key === "Enter" && event.target.matches("[data-entry] input")) event.target.closest("tr").querySelector(".primary").click();
+  if (event.key === "Enter" && event.target.matches(".orders input")) {
+    event.preventDefault();
+    event.target.closest("[data-entry]")?.querySelector(".primary").click();
+  }
   if (event.key === "Escape" && result.matches(".toast")) result.replaceChildren();
 });
 result.addEventListener("click", () => result.matches(".toast") && result.replaceChildren());
