@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from math import inf
 from pathlib import Path
 
 from shelfplan.streaming.settings import Settings
@@ -26,6 +27,7 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--rate", type=float, default=20, help="messages a second")
     parser.add_argument("--cluster", action="store_true", help="on a Redis Cluster of four nodes")
+    parser.add_argument("--minutes", type=float, default=inf, help="strike no more faults after this long")
     given = parser.parse_args()
 
     chance, started = random.Random(given.seed), time.monotonic()
@@ -36,6 +38,9 @@ def main() -> int:
         Trial(Path(folder), given.seed, given.lease, given.rate, on_cluster=given.cluster) as trial,
     ):
         for number, fault in enumerate(faults, 1):
+            if time.monotonic() - started > 60 * given.minutes:
+                del faults[number - 1 :]
+                break
             print(f"{number}/{len(faults)} {fault}", file=sys.stderr, flush=True)
             trial.strike(fault, aimed=chance.random() < 0.5)
         wait_for(lambda: len(trial.traffic.sent) >= given.messages, "the messages", seconds=given.messages)
