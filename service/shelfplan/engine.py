@@ -1,10 +1,8 @@
 """From a site's inputs to its next plan. The command line, the service and the simulation all call this."""
 
-import gc
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from shelfplan.advice.doubts import Doubt as Doubt
@@ -15,6 +13,7 @@ from shelfplan.advice.publishing import Heading, publish
 from shelfplan.messages import Acknowledgement, Forecast, Inventory, Plan, Plant, Recommendation, SolveOptions
 from shelfplan.messages.actions import Action
 from shelfplan.messages.outputs import InputKind, Inputs
+from shelfplan.messages.parsing import collector_paused
 from shelfplan.planning.build import build_problem
 from shelfplan.planning.problem import Problem
 from shelfplan.planning.replay import Replay
@@ -64,7 +63,7 @@ def make_plan(
     started = time.monotonic()
     plant, forecast, inventory = request.plant, request.forecast, request.inventory
     trusts_snapshot = all(doubt.kind != "inventory" for doubt in request.doubts)
-    with _collector_paused():
+    with collector_paused():
         book = OrderBook(recall(request.memory), plant, inventory, request.acknowledgements, trusts_snapshot)
     commitments = book.commitments()
     problem = build_problem(plant, forecast, book.inventory, commitments)
@@ -87,21 +86,9 @@ def make_plan(
         outcome.shortage_proven,
         doubts,
     )
-    with _collector_paused():
+    with collector_paused():
         plan, recommendations, actions, memory = publish(problem, outcome.replay, book, heading)
         stored = memory.model_dump_json()
     return PlanResult(
         plan, recommendations, stored, book.spent(), problem, outcome.replay, actions, memory.actions
     )
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A large plan is a million objects with no cycle, which the collector would scan again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

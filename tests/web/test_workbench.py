@@ -1,5 +1,6 @@
 """Each of the buyer's pages, in a real browser against a real service. What can be is done by keyboard."""
 
+import json
 from urllib.parse import quote
 
 import pytest
@@ -156,9 +157,12 @@ def test_sheets_are_read_before_they_are_sent_and_doubted_ones_withdrawn_or_rele
     wait_for(lambda: site.first_order("flour")["quantity"] == 7000, "the released forecast's plan")
 
 
-def test_a_new_site_comes_from_a_workbook(buyer, web_streams, tmp_path):
+def test_a_new_site_comes_from_a_workbook(buyer, site, tmp_path):
     book = tmp_path / "my plant.xlsx"
-    assert run("init", book).exit_code == 0
+    (folder := tmp_path / "json").mkdir()
+    for kind in ("plant", "forecast", "inventory"):
+        (folder / f"{kind}.json").write_text(json.dumps(getattr(site, kind)()))
+    assert run("init", book, "--from", folder).exit_code == 0
     buyer.open("/inputs")
     buyer.find("[name=files]").send_keys(str(book))
     buyer.find("#read").click()
@@ -166,7 +170,7 @@ def test_a_new_site_comes_from_a_workbook(buyer, web_streams, tmp_path):
     buyer.find("#send").click()
     buyer.awaits("#result a", "See its plan")
     buyer.find("#result a").click()
-    buyer.awaits("#order-now", "Accept")
+    buyer.awaits("#order-now", "flour")
 
 
 def test_on_a_phone_no_page_scrolls_sideways_and_users_text_stays_text(buyer, site):

@@ -9,6 +9,7 @@ from urllib.parse import urlencode, urlsplit
 
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
+from selenium.webdriver.support.wait import WebDriverWait
 
 from tests.service.processes import wait_for
 
@@ -136,9 +137,10 @@ class Buyer:
         return [" ".join(text.split()) for text in texts]
 
     def awaits(self, selector, words):
-        return wait_for(
-            lambda: [t for t in self.sees(selector) if words in t], f"{words!r} in {selector}", 60
-        )[0]
+        # Each look costs three processes some work, so it looks less often than `wait_for` would.
+        wait = WebDriverWait(self.browser, 60, poll_frequency=0.1)
+        found = wait.until(lambda _: [t for t in self.sees(selector) if words in t], f"{words} in {selector}")
+        return found[0]
 
     def press(self, *keys):
         ActionChains(self.browser, duration=0).send_keys(*keys).perform()

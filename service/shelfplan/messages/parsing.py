@@ -1,10 +1,11 @@
 """From bytes to a message, or to an error that names the field and the cause."""
 
+import gc
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -27,6 +28,18 @@ class InputError(ValueError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return InputError, (self.faults, self.cause)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """A large plan is a million objects with no cycle, which the collector would scan again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def parse(kind: type[Message], raw: bytes | str) -> Message:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from shelfplan.advice.projection import Projection
 from shelfplan.messages import Plan
+from shelfplan.messages.parsing import collector_paused
 from shelfplan.streaming.state.store import Store
 
 _KEPT_BYTES = 8 * 2**20
@@ -44,5 +45,13 @@ class Plans:
 
 
 def _parse(text: bytes, packed: bytes | None) -> Current:
-    plan, projection = Plan.model_validate_json(text), Projection.unpacked(packed) if packed else None
+    with collector_paused():
+        plan = _as_shown(Plan.model_validate_json(text))
+        projection = Projection.unpacked(packed) if packed else None
     return Current(plan, projection if projection and projection.plan_id == plan.plan_id else None, len(text))
+
+
+def _as_shown(plan: Plan) -> Plan:
+    """Most of a plan's objects are pegging, which no page shows."""
+    orders = [order.model_copy(update={"serves": [], "demand": [], "causes": []}) for order in plan.orders]
+    return plan.model_copy(update={"orders": orders, "picks": [], "load": []})

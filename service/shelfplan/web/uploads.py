@@ -6,11 +6,7 @@ from typing import Any, NamedTuple
 
 from shelfplan.messages import Forecast, InputError, Inventory, Plant
 from shelfplan.reports.wording import counted
-from shelfplan.sheets.headers import FIELDS
-from shelfplan.sheets.inputs import SheetInputs
-from shelfplan.sheets.mapping import read_mapping
 from shelfplan.sheets.options import SheetOptions
-from shelfplan.sheets.sources import names_a_sheet
 from shelfplan.streaming.intake.entries import Entry, Refusal, read_entry
 from shelfplan.streaming.names import NEEDED_KINDS, STREAM_OF_KIND, as_json
 
@@ -53,6 +49,12 @@ def read_upload(folder: Path, held: dict[str, Path], options: dict[str, Any]) ->
 
 
 def _read(folder: Path, held: dict[str, Path], options: SheetOptions) -> tuple[str, tuple[Part, ...]]:
+    # Only the process that reads needs these.
+    from shelfplan.sheets.headers import FIELDS
+    from shelfplan.sheets.inputs import SheetInputs
+    from shelfplan.sheets.mapping import read_mapping
+    from shelfplan.sheets.sources import names_a_sheet
+
     files = {file.name.lower(): file for file in sorted(folder.iterdir())}
     mapping = read_mapping(files.get("mapping.toml"))
     for sheet in FIELDS:
