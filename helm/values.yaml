@@ -71,6 +71,22 @@ gurobi:
   licence: ""
   licenceSecret: {name: "", key: gurobi.lic}
 
+# `shelfplan odoo sync`, as a Deployment of its own. See docs/odoo.md.
+odoo:
+  enabled: false
+  url: ""
+  database: ""
+  user: ""
+  # A Secret of yours that holds the user's API key.
+  keySecret: {name: "", key: api-key}
+  everySeconds: 300
+  dryRun: false
+  # The file of defaults, with at least site and timezone.
+  defaults: {}
+  resources:
+    requests: {cpu: 100m, memory: 256Mi}
+    limits: {memory: 1Gi}
+
 service:
   port: 8000
   annotations: {}

@@ -38,3 +38,29 @@
 {{- dict "name" (include "shelfplan.name" $root) "key" (last .) | toJson -}}
 {{- end -}}
 {{- end -}}
+
+{{/* The environment variables by which a container reaches Redis. */}}
+{{- define "shelfplan.redisEnv" -}}
+{{- $redis := .Values.redis }}
+{{- if include "shelfplan.bundlesRedis" . }}
+- name: SHELFPLAN_REDIS_URL
+  value: redis://{{ include "shelfplan.name" . }}-redis:6379
+{{- end }}
+{{- with $redis.username }}
+- name: SHELFPLAN_REDIS_USERNAME
+  value: {{ quote . }}
+{{- end }}
+{{- with $redis.sentinels }}
+- name: SHELFPLAN_SENTINELS
+  value: {{ join "," . | quote }}
+- name: SHELFPLAN_SENTINEL_MASTER
+  value: {{ quote $redis.sentinelMaster }}
+{{- end }}
+{{- range $key, $given := dict "redis-url" $redis.urlSecret "redis-password" $redis.passwordSecret "sentinel-password" $redis.sentinelPasswordSecret }}
+{{- with include "shelfplan.secretRef" (list $ $given $key) }}
+- name: SHELFPLAN_{{ upper $key | replace "-" "_" }}
+  valueFrom:
+    secretKeyRef: {{ . }}
+{{- end }}
+{{- end }}
+{{- end -}}

@@ -57,26 +57,11 @@ spec:
               {{- /* Helm would print 1000000 as 1e+06, which is no integer. */}}
               value: {{ kindIs "string" $value | ternary $value (toJson $value) | quote }}
             {{- end }}
-            {{- if include "shelfplan.bundlesRedis" . }}
-            - name: SHELFPLAN_REDIS_URL
-              value: redis://{{ include "shelfplan.name" . }}-redis:6379
-            {{- end }}
-            {{- with $redis.username }}
-            - name: SHELFPLAN_REDIS_USERNAME
-              value: {{ quote . }}
-            {{- end }}
-            {{- with $redis.sentinels }}
-            - name: SHELFPLAN_SENTINELS
-              value: {{ join "," . | quote }}
-            - name: SHELFPLAN_SENTINEL_MASTER
-              value: {{ quote $redis.sentinelMaster }}
-            {{- end }}
-            {{- range $key, $given := dict "redis-url" $redis.urlSecret "redis-password" $redis.passwordSecret "sentinel-password" $redis.sentinelPasswordSecret "api-token" (.Values.apiTokenSecret | default dict) }}
-            {{- with include "shelfplan.secretRef" (list $ $given $key) }}
-            - name: SHELFPLAN_{{ upper $key | replace "-" "_" }}
+            {{- include "shelfplan.redisEnv" . | trim | nindent 12 }}
+            {{- with include "shelfplan.secretRef" (list . (.Values.apiTokenSecret | default dict) "api-token") }}
+            - name: SHELFPLAN_API_TOKEN
               valueFrom:
                 secretKeyRef: {{ . }}
-            {{- end }}
             {{- end }}
             {{- if $licence }}
             - name: GRB_LICENSE_FILE

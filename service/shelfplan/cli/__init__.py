@@ -2,7 +2,7 @@
 
 import typer
 
-from shelfplan.cli import admin, plan, service, simulate
+from shelfplan.cli import admin, odoo, plan, service, simulate
 
 app = typer.Typer(
     help="Plans what to order and what to dispose of in factories whose material expires.",
@@ -12,6 +12,7 @@ app = typer.Typer(
 )
 for commands in (plan, service, admin, simulate):
     app.add_typer(commands.app)
+app.add_typer(odoo.app, name="odoo")
 
 
 def main() -> None:

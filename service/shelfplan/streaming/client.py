@@ -54,9 +54,14 @@ def run(settings: Settings, work: Callable[[Store], Awaitable[Result]]) -> Resul
         raise ServiceError(f"Redis at {address_of(settings)} could not be used. {cause}") from None
 
 
+def as_entries(store: Store, messages: Iterable[Input]) -> list[tuple[str, str]]:
+    """Each message's stream and payload."""
+    return [(store.key(_STREAM_OF[type(message)]), as_json(message)) for message in messages]
+
+
 async def send(store: Store, messages: Iterable[Input]) -> list[tuple[str, str]]:
     """All at once, so that they make one plan. Returns each one's stream and entry id."""
-    entries = [(store.key(_STREAM_OF[type(message)]), as_json(message)) for message in messages]
+    entries = as_entries(store, messages)
     async with store.client.pipeline() as pipeline:
         for stream, payload in entries:
             pipeline.xadd(stream, {"data": payload})
