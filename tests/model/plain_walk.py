@@ -68,7 +68,7 @@ class Walk:
         self._is_cut = is_cut
         self.cost, self.disposals, self.order_costs = defaultdict(float), defaultdict(float), {}
         self.lots = {name: [copy(lot) for lot in lots] for name, lots in rules.lots.items()}
-        self.outputs, self.space, self.below_floor = {}, {}, 0
+        self.outputs, self.space, self.below_floor = {}, {}, defaultdict(float)
         self._owed, self._draws = defaultdict(float), defaultdict(float)
         self._check_limits()
         self._buy()
@@ -81,7 +81,7 @@ class Walk:
             self._serve(day)
             for name, floor, share in floors[day]:
                 missing = max(0, floor - self.stock(name, day))
-                self.below_floor += missing
+                self.below_floor[name] += missing
                 self.cost["safety_stock_penalty"] += (
                     share * missing * (rules.items[name].safety_stock_cost or 0)
                 )
@@ -239,7 +239,7 @@ class Walk:
             ):
                 cut = self.rules.products[supply.item].batch_size or min(quantity, 0.01)
                 smaller = self.variant(self.decisions.with_quantities({supply: quantity - cut}), is_cut=True)
-                if smaller and smaller.below_floor < self.below_floor + DUST:
+                if smaller and smaller.below_floor[supply.item] < self.below_floor[supply.item] + DUST:
                     yield supply
 
     def needlessly_late(self):

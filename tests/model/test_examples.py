@@ -19,7 +19,9 @@ EXAMPLES = (ROOT / "examples" / "README.md").read_text()
 
 
 def planned(name):
-    return shelfplan.plan(*read_inputs(ROOT / "examples" / name), solver="highs", work_limit=0.05, time_limit=120)
+    return shelfplan.plan(
+        *read_inputs(ROOT / "examples" / name), solver="highs", work_limit=0.3, time_limit=120
+    )
 
 
 def loads(plan, name):

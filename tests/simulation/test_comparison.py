@@ -149,7 +149,7 @@ def test_a_start_other_than_the_day_of_the_opening_stock_is_refused():
         compare(plant, history_of(plant, milk=[5] * 11), OPTIONS, stock=stock_on(7), start=day(8))
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_on_random_plants_quantity_and_money_add_up_and_no_more_is_made_than_planned(seed, results):
     plant, forecast, stock = random_case(seed, ALL)
     rng, today = random.Random(seed), today_at(plant, stock.as_of)

@@ -184,7 +184,7 @@ class Deliveries(NamedTuple):
 
 
 class ShortageGoal(NamedTuple):
-    """A weighted sum of unmet demand. The largest weight is 1."""
+    """A weighted sum of unmet demand. The largest weight is 1, or more if its item's demand is below 1."""
 
     items: Ints
     weights: Floats
