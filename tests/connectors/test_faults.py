@@ -25,11 +25,11 @@ def client(url, pauses):
 
 
 @pytest.fixture
-def pull(streams, tmp_path):
+def odoo(streams, tmp_path):
     """Runs the command against the bakery's first replies, as `alter(model, reply)` leaves them."""
     replies = first_replies("bakery")
 
-    def run(alter=lambda _, reply: reply, defaults=(), **environment):
+    def run(alter=lambda _, reply: reply, defaults=(), command="pull", **environment):
         def answer(call):
             return alter(call["args"][3] if call["service"] == "object" else call["method"], replies(call))
 
@@ -39,10 +39,10 @@ def pull(streams, tmp_path):
             given = {"url": server.url, "database": "works", "user": "planner", "key": KEY} | environment
             variables = {f"SHELFPLAN_ODOO_{name.upper()}": value for name, value in given.items()}
             place = ["--redis-url", streams.url, "--prefix", streams.prefix]
-            result = CliRunner().invoke(app, ["odoo", "pull", str(file), *place], env=variables)
+            result = CliRunner().invoke(app, ["odoo", command, str(file), *place], env=variables)
         assert isinstance(result.exception, SystemExit | None), result.exception
         assert KEY not in result.output
-        assert bool(streams.read("inventory")) == (result.exit_code == 0)
+        assert bool(streams.read("inventory")) == (command == "pull" and result.exit_code == 0)
         return result
 
     return run
@@ -104,8 +104,8 @@ def changing(model, change):
         ),
     ],
 )
-def test_a_fault_in_odoo_is_named_and_nothing_is_sent(pull, alter, words):
-    result = pull(alter)
+def test_a_fault_in_odoo_is_named_and_nothing_is_sent(odoo, alter, words):
+    result = odoo(alter)
     assert (result.exit_code, words in result.stderr) == (1, True), result.output
 
 
@@ -125,46 +125,72 @@ def test_a_fault_in_odoo_is_named_and_nothing_is_sent(pull, alter, words):
         ({"defaults": {"plant": {"materials": {"FLOUR": {}}}}}, "plant.materials must be a list"),
     ],
 )
-def test_a_wrong_setting_is_named_and_nothing_is_sent(pull, given, words):
-    result = pull(**given)
+def test_a_wrong_setting_is_named_and_nothing_is_sent(odoo, given, words):
+    result = odoo(**given)
     assert (result.exit_code, words in result.stderr) == (2, True), result.output
 
 
-def test_the_defaults_of_the_docs_lie_under_and_over_what_odoo_says(pull, streams, tmp_path):
+def test_the_defaults_of_the_docs_lie_under_and_over_what_odoo_says(odoo, streams, tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "odoo.md").read_text()
     (tmp_path / "page.json").write_text(re.search("```json\n(.*?)```", page, re.DOTALL)[1])
     defaults = load_defaults(tmp_path / "page.json").model_dump()
     defaults["every_material"]["shelf_life"] = "P1Y"
     defaults["plant"]["materials"] += [{"item": "MILK", "lead_time": "P1D"}, {"item": "SUGAR"}]
-    assert "The defaults name 'SUGAR'" in pull(defaults=defaults).stdout
+    assert "The defaults name 'SUGAR'" in odoo(defaults=defaults).stdout
     (plant,) = streams.read("plants")
     flour, milk, _, seeds = plant["materials"]
     assert (flour["batch_size"], flour["shelf_life"], seeds["shelf_life"]) == (25, "P80D", "P1Y")
     assert (milk["lead_time"], milk["order_cost"], "lead_time" in milk["sources"][0]) == ("P1D", 10, False)
 
 
-def test_a_plant_that_no_plan_uses_is_sent_again_and_a_changed_one_outranks_it(pull, streams):
+def test_a_plant_that_no_plan_uses_is_sent_again_and_a_changed_one_outranks_it(odoo, streams):
     for defaults in ({}, {}, {"horizon": 5}):
-        pull(defaults=defaults)
+        odoo(defaults=defaults)
     first, again, changed = (plant["version"] for plant in streams.read("plants"))
     assert first == again < changed
 
 
-def test_a_name_that_a_message_could_not_hold_is_made_to_fit(pull, streams):
-    pull(changing("product.product", lambda product: product.update(display_name="a\nb\x1b" + "c" * 300)))
+@pytest.mark.parametrize(
+    ("change", "code", "words"),
+    [
+        ({}, 0, "Draft 5 L of MILK from Dairy"),
+        ({"review": True}, 0, ""),
+        ({"order_on": "2199-01-01"}, 0, ""),
+        ({"unit": "pint"}, 1, "Its unit 'pint' is unknown for 'MILK', which Odoo counts in 'L'"),
+        ({"supplier": None}, 1, "No price list in Odoo has a vendor for 'MILK'"),
+        ({"item": "CREAM"}, 1, "Odoo keeps no product 'CREAM'"),
+    ],
+)
+def test_only_an_order_that_is_due_trusted_and_known_to_odoo_is_drafted(odoo, streams, change, code, words):
+    day, at = "2026-01-05", "2026-01-05T06:00:00Z"
+    order = {"id": "O-1", "item": "MILK", "quantity": 5, "unit": "L", "supplier": "Dairy", "currency": "USD"}
+    order |= {"order_on": day, "due_on": day, "cost": 1, "reason": "It is needed."}
+    solve = dict.fromkeys(("seconds", "objective", "bound", "gap", "nodes", "variables", "constraints"), 0)
+    plan = {"site": "bakery", "plan_id": "P-1", "sequence": 1, "today": day, "orders": [order | change]}
+    plan |= {"inputs": {"plant": 1, "forecast": at, "inventory": at}, "cost": {"total": 1}}
+    plan |= {"solve": solve | {"solver": "highs", "status": "optimal"}}
+    plan |= {part: [] for part in ("disposals", "production", "shortages", "warnings")}
+    streams.redis.hset(streams.key("current"), "bakery", json.dumps(plan))
+    result = odoo(command="push")
+    assert (result.exit_code, words in result.output) == (code, True), result.output
+    assert ("Draft " in result.stdout) == (not change)
+
+
+def test_a_name_that_a_message_could_not_hold_is_made_to_fit(odoo, streams):
+    odoo(changing("product.product", lambda product: product.update(display_name="a\nb\x1b" + "c" * 300)))
     assert streams.read("plants")[0]["products"][0]["name"].startswith("a b ccc")
 
 
 def test_a_reading_is_tried_again_with_growing_pauses_and_a_change_is_not():
     replies, pauses = [503, None, error("psycopg2.OperationalError", "closed"), {"result": []}], []
     with Listener(lambda _: replies.pop(0) if replies else 502) as server:
-        odoo = client(server.url, pauses)
-        assert (odoo.read("stock.lot", [], "name"), pauses) == ([], [1, 2, 4])
+        caller = client(server.url, pauses)
+        assert (caller.read("stock.lot", [], "name"), pauses) == ([], [1, 2, 4])
         with pytest.raises(NoAnswer, match="HTTP 502"):
-            odoo.change("purchase.order", "create", {})
-        assert odoo.calls == 5
+            caller.change("purchase.order", "create", {})
+        assert caller.calls == 5
         with pytest.raises(NoAnswer, match="HTTP 502"):
-            odoo.read("stock.lot", [], "name")
+            caller.read("stock.lot", [], "name")
     assert pauses[3:] == [1, 2, 4, 8, 16]
 
 
