@@ -14,7 +14,7 @@ from shelfplan.planning.calendar import NEVER, Calendar, today_at
 from shelfplan.planning.capacity import Capacity, limits_of
 from shelfplan.planning.demand import demand_by_day
 from shelfplan.planning.options import deliveries_of, draws_of, fixed_cost_of, options_of, price_breaks_of
-from shelfplan.planning.problem import Commitments, Floats, Ints, Lot, Problem, Role, ShortageGoal
+from shelfplan.planning.problem import Commitments, Floats, Lot, Problem, Role, ShortageGoal
 from shelfplan.planning.requirements import exploded, rolled_up
 from shelfplan.planning.snapshot import Snapshot
 from shelfplan.planning.stability import anchored
@@ -230,12 +230,7 @@ def _shortage_goals(problem: Problem) -> list[ShortageGoal]:
     for level in np.unique(priority[owed]):
         items = np.flatnonzero(owed & (priority == level))
         if len(items) > 1 and len(valued := items[problem.worth[items] > 0]):
-            goals.append(_goal(valued, problem.worth[valued], demand[valued]))
-        goals.append(_goal(items, 1 / demand[items], demand[items]))
+            typical = np.exp(np.log(problem.worth[valued] * demand[valued]).mean())
+            goals.append(ShortageGoal(valued, 100 * problem.worth[valued] / typical))
+        goals.append(ShortageGoal(items, 100 / demand[items]))
     return goals
-
-
-def _goal(items: Ints, weights: Floats, demand: Floats) -> ShortageGoal:
-    """An item that is counted in a very large unit must not push the others below what a solver can see."""
-    heaviest = weights.argmax()
-    return ShortageGoal(items, weights / weights[heaviest] / min(1, demand[heaviest]))

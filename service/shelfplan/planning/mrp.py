@@ -25,7 +25,7 @@ class Mrp:
         """`cover` is, by item, the days that each order or run is to last. Without it, it is lot for lot."""
         options, self._problem = problem.options, problem
         self._covers_to = None if cover is None else _covers_to(problem, cover).tolist()
-        quantity = np.zeros(len(options)) if firm is None else _rounded_down(problem, firm)
+        quantity = np.zeros(len(options)) if firm is None else rounded_down(problem, firm)
         self._quantity: list[float] = quantity.tolist()
         self._spare = SpareCapacity(problem, quantity)
         self._latest = latest_options(problem).tolist()
@@ -144,7 +144,7 @@ def _opens_period(problem: Problem, supplied: Flags) -> Flags:
     return opens
 
 
-def _rounded_down(problem: Problem, quantity: Floats) -> Floats:
+def rounded_down(problem: Problem, quantity: Floats) -> Floats:
     options = problem.options
     batch = np.where(options.batch > 0, options.batch, 1)
     quantity = np.minimum(quantity, options.most)

@@ -184,7 +184,7 @@ class Deliveries(NamedTuple):
 
 
 class ShortageGoal(NamedTuple):
-    """A weighted sum of unmet demand. The largest weight is 1, or more if its item's demand is below 1."""
+    """A weighted sum of unmet demand, in percent of a typical item's, so that units change nothing."""
 
     items: Ints
     weights: Floats

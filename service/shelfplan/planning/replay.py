@@ -32,11 +32,14 @@ class Score(NamedTuple):
     def goals(self) -> tuple[float, ...]:
         return self.overflow, *self.shortage, self.frozen_changes, self.objective
 
+    def without_shortage(self) -> "Score":
+        return self._replace(shortage=(0.0,) * len(self.shortage))
+
     def beats(self, other: "Score") -> bool:
-        for mine, theirs in zip(self.goals, other.goals, strict=True):
-            if abs(mine - theirs) > NOISE + DUST * abs(theirs):
+        for mine, theirs in zip(self.goals[:-1], other.goals, strict=False):
+            if abs(mine - theirs) > NOISE + DUST * theirs or (mine == 0) != (theirs == 0):
                 return mine < theirs
-        return False
+        return self.objective < other.objective - NOISE - DUST * abs(other.objective)
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,7 +106,7 @@ class Ranges:
             if np.isfinite(problem.backlog_cost[item]):
                 owed[:-1] = 0
             # An option must see the item through until the next one arrives.
-            through = np.append(options.first[own][1:], steps.stop) - steps.start
+            through = self.through[own] + 1 - steps.start
             whole = owed + self._drawn(item, unshortened) - given
             unshortened[own] = np.maximum.accumulate(np.append(0, whole))[through]
             net = np.maximum(0, owed - may_lose[item]) + self._drawn(item, least) - given
@@ -120,6 +120,24 @@ class Ranges:
                 supply[place - 1] = max(supply[place - 1], supply[place] - most)
             least[own] = supply
         return least
+
+    @cached_property
+    def punctual(self) -> Floats:
+        """[option]: like `least`, if all demand is served on time. It is not rounded up to batches."""
+        problem, needed = self.problem, np.zeros(len(self.problem.options))
+        for item, lots in enumerate(problem.lots):
+            steps, own = problem.steps.of(item), problem.options.of(item)
+            given = sum(lot.quantity for lot in lots if lot.first <= lot.last)
+            net = np.maximum(0, np.cumsum(problem.steps.demand[steps]) + self._drawn(item, needed) - given)
+            needed[own] = np.append(0, net)[self.through[own] + 1 - steps.start]
+        return needed
+
+    @cached_property
+    def through(self) -> Ints:
+        """[option]: the last step before the item's next option can be used."""
+        options = self.problem.options
+        has_next = np.diff(options.item, append=-1) == 0
+        return np.where(has_next, np.roll(options.first, -1), self.problem.steps.start[options.item + 1]) - 1
 
     def _drawn(self, item: int, supplied: Floats) -> Floats:
         """[step]: the least that the item's parents have drawn so far, if they have `supplied` this much."""

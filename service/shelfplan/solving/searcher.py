@@ -4,7 +4,6 @@ import time
 
 import numpy as np
 
-from shelfplan.planning.mrp import lot_for_lot
 from shelfplan.planning.problem import Floats
 from shelfplan.planning.replay import Score
 from shelfplan.solving.incumbent import Incumbent
@@ -12,29 +11,38 @@ from shelfplan.solving.milp.backends import GiveUp
 from shelfplan.solving.search.chain import Chain, Schedule
 from shelfplan.solving.search.scales import Scales
 
-# In sweeps, which give each slot about one move
-_FIRST_ROUND, _WORTH_POLISHING = 25, 700
+# In sweeps, which give each option about one move
+_FIRST_ROUND, _WORTH_POLISHING, _REPLAN = 25, 700, 330
 _GROWTH = 4
 # The longest round, and the share of it that goes to polishing. Under shared limits a run freezes
 # early and patches have little room, so several short runs do better than one long one.
 _UNLIMITED, _LIMITED = (10_000, 0.45), (700, 0.1)
 _POLISHING_SLICE = 0.25
-"""Seconds between two exchanges with the other portfolio."""
+"""Seconds between two exchanges with the other threads."""
 # A published plan is good already, so a re-plan starts cooler. So do plants that must stay within limits.
 _HEAT, _COOLER = 0.8, 0.4
+_FEWEST_MOVES = 100_000
 
 
 class Searcher:
-    def __init__(self, incumbent: Incumbent, scales: Scales, lane: int) -> None:
+    def __init__(self, incumbent: Incumbent, scales: Scales, lane: int, may_overload: bool) -> None:
+        """`may_overload`: a linear program sizes the lots of `latest`, so it need not fit."""
+        self.latest: Floats | None = None
+        """What the last round ended with, even if it breaks a limit."""
         self._incumbent, self._scales = incumbent, scales
         self._chain = Chain(scales, incumbent.options.seed * 64 + lane)
         self._moves = max(_FIRST_ROUND * scales.moves_a_sweep, 1000)
         self._moves_a_second = 1e6
         self._most_moves_made = 0
-        self._strict = False
+        self._strict, self._may_overload = False, may_overload
+        self.has_done_enough = False
 
     def round(self, ends_by: float, give_up: GiveUp) -> None:
         """If there would be no time for the round after this one, this one takes all that is left."""
+        if self._incumbent.mended is not None and self._incumbent.options.gap > 0:
+            self._replan(self._incumbent.mended, ends_by, give_up)
+            return
+        self.latest = None
         began, sweep = time.monotonic(), self._scales.moves_a_sweep
         longest, share = _LIMITED if self._scales.has_limits else _UNLIMITED
         longest *= sweep
@@ -55,23 +63,50 @@ class Searcher:
         self._polish(min(ends_by, time.monotonic() + took * polishing / (1 - polishing)), give_up)
 
     def run(self, moves: int, deadline: float | None, give_up: GiveUp) -> None:
-        incumbent, has_limits = self._incumbent, self._scales.has_limits
-        start = incumbent.best
-        quantity = start.solution.quantity
-        if incumbent.problem.is_replan and not self._chain.moves_made:
-            # The previous plan may fall a little short and so rank low, yet it is the one to mend.
-            quantity = lot_for_lot(incumbent.problem, firm=incumbent.problem.options.previous).quantity
-        # With demand unmet, any toll would be worth paying to meet it.
-        strict = self._strict or any(start.score.shortage) or not has_limits
-        schedule = Schedule(
-            moves, _COOLER if incumbent.problem.is_replan or has_limits else _HEAT, strict, deadline
+        start, mended = self._incumbent.best.solution.quantity, self._incumbent.mended
+        # The previous plan may fall a little short and so rank low, yet it is the one to mend.
+        self._anneal(
+            start if mended is None or self._chain.moves_made else mended,
+            Schedule(moves, deadline=deadline),
+            give_up,
         )
-        score = self._offer(self._chain.anneal(quantity, schedule, give_up))
-        self._strict = not strict and start.score._replace(objective=0).beats(score._replace(objective=0))
+
+    def _replan(self, mended: Floats, ends_by: float, give_up: GiveUp) -> None:
+        """Buyers are waiting, so one run must do. It goes to the items that the news have disturbed."""
+        scales, options = self._scales, self._incumbent.problem.options
+        with self._incumbent.clock.computing():
+            settled = self._chain.anneal(mended, Schedule(self._moves // 2, heat=0), give_up)
+            self._offer(settled)
+        movers = scales.movers_near(np.unique(options.item[settled != options.previous]))
+        if len(movers):
+            moves = max(_REPLAN * len(movers) * scales.problem.periods, _FEWEST_MOVES)
+            self._anneal(settled, Schedule(moves, deadline=ends_by, movers=movers), give_up)
+        # A shortage that may be avoidable is worth more tries.
+        self.has_done_enough = self._incumbent.only_cost_is_open
+        if not self.has_done_enough:
+            self._anneal(
+                self._incumbent.best.solution.quantity, Schedule(4 * self._moves, deadline=ends_by), give_up
+            )
+
+    def _anneal(self, quantity: Floats, schedule: Schedule, give_up: GiveUp) -> None:
+        start, has_limits = self._incumbent.best.score, self._scales.has_limits
+        # With demand unmet, any penalty would be worth paying to meet it.
+        strict = not has_limits or self._strict or (any(start.shortage) and not self._may_overload)
+        heat = _COOLER if self._incumbent.problem.is_replan or has_limits else _HEAT
+        with self._incumbent.clock.computing():
+            self.latest = self._chain.anneal(quantity, schedule._replace(heat=heat, strict=strict), give_up)
+            score = self._offer(self.latest)
+        self._strict = not strict and start._replace(objective=0).beats(score._replace(objective=0))
 
     def _polish(self, ends_by: float, give_up: GiveUp) -> None:
         while time.monotonic() < ends_by and not give_up():
-            self._polish_slice(min(ends_by, time.monotonic() + _POLISHING_SLICE), give_up)
+            with self._incumbent.clock.computing():
+                self._polish_slice(min(ends_by, time.monotonic() + self._slice), give_up)
+
+    @property
+    def _slice(self) -> float:
+        """Loading and replaying a large plan take time of their own."""
+        return max(_POLISHING_SLICE, 1e-4 * len(self._scales.problem.options))
 
     def _polish_slice(self, ends_by: float, give_up: GiveUp) -> None:
         start = self._incumbent.best.solution.quantity
@@ -79,7 +114,7 @@ class Searcher:
         latest = self._incumbent.best.solution.quantity
         self._offer(polished)
         if latest is not start:
-            # Another lane has gained too, most likely elsewhere, so both gains can be had.
+            # Another thread has gained too, most likely elsewhere, so both gains can be had.
             self._offer(self._chain.polish(np.where(polished != start, polished, latest), lambda: True))
 
     def _offer(self, quantity: Floats) -> Score:

@@ -8,10 +8,12 @@ from typing import Literal
 import numpy as np
 
 from shelfplan.messages import SolveOptions
-from shelfplan.messages.outputs import Solve
-from shelfplan.planning.mrp import lot_for_lot
+from shelfplan.messages.outputs import PlanWarning, Solve
+from shelfplan.planning.fitting import cut_to_fit
+from shelfplan.planning.mrp import lot_for_lot, rounded_down
 from shelfplan.planning.problem import Problem, Solution
 from shelfplan.planning.replay import replay
+from shelfplan.solving.clock import Clock
 from shelfplan.solving.incumbent import Incumbent
 from shelfplan.solving.outcome import Outcome, Progress, SolveStopped
 from shelfplan.solving.portfolio import TINY, Portfolio
@@ -20,7 +22,12 @@ from shelfplan.solving.search.loading import load_kernels
 
 _PROGRESS_EVERY = 0.1
 # Seconds kept back from the limit: for the last replays, and for explaining the plan.
-_WIND_DOWN, _WIND_DOWN_AN_OPTION, _EXPLAIN_AN_ORDER = 0.03, 1.2e-5, 1.2e-4
+_WIND_DOWN, _WIND_DOWN_AN_OPTION, _EXPLAIN_AN_ORDER = 0.03, 1.2e-5, 1.6e-4
+_STARVED = PlanWarning(
+    code="solve_starved",
+    message="Other processes left this solve too little processor time to do its usual work. "
+    "The plan is valid, but may cost more than usual.",
+)
 
 
 def warm_up() -> None:
@@ -41,26 +48,34 @@ def solve(
     stop = stop or threading.Event()
     if options.solver != "highs" or len(problem.options) <= TINY:
         start_ahead()
-    # Doing nothing breaks no rule, so there is always a plan.
-    incumbent = Incumbent(
-        problem, options, replay(problem, Solution(np.zeros(len(problem.options)))), started, stop
-    )
-    if problem.is_replan or problem.options.frozen.any():
-        incumbent.offer(lot_for_lot(problem, firm=problem.options.previous), wins_ties=True)
-    incumbent.offer(lot_for_lot(problem))
+    clock = Clock(started + options.time_limit, stop)
+    with clock.computing():
+        incumbent = _first_plans(problem, options, clock)
     wind_down = _WIND_DOWN + _WIND_DOWN_AN_OPTION * len(problem.options)
-    explaining = _EXPLAIN_AN_ORDER * np.count_nonzero(
-        incumbent.best.solution.quantity[problem.bought[problem.options.item]]
-    )
-    incumbent.deadline = started + 0.98 * options.time_limit - wind_down - explaining
+    orders = np.count_nonzero(incumbent.best.solution.quantity[problem.bought[problem.options.item]])
+    clock.deadline -= 0.02 * options.time_limit + wind_down + _EXPLAIN_AN_ORDER * orders
 
     portfolio = Portfolio(incumbent)
     _supervise(incumbent, portfolio, started, wind_down, on_progress or (lambda _: None))
     if stop.is_set():
         raise SolveStopped
     portfolio.finish()
-    incumbent.closed.set()
+    clock.closed.set()
     return _outcome(incumbent, portfolio, started)
+
+
+def _first_plans(problem: Problem, options: SolveOptions, clock: Clock) -> Incumbent:
+    # Doing nothing breaks no rule, so there is always a plan.
+    incumbent = Incumbent(problem, options, replay(problem, Solution(np.zeros(len(problem.options)))), clock)
+    if problem.is_replan or problem.options.frozen.any():
+        previous = rounded_down(problem, problem.options.previous)
+        mended = lot_for_lot(problem, firm=previous)
+        incumbent.offer(mended, wins_ties=True)
+        incumbent.mended = mended.quantity if problem.is_replan else None
+        if not np.array_equal(mended.quantity, previous):
+            incumbent.offer(Solution(cut_to_fit(problem, previous)), wins_ties=True)
+    incumbent.offer(lot_for_lot(problem))
+    return incumbent
 
 
 def _supervise(
@@ -70,15 +85,15 @@ def _supervise(
     grace: float,
     report: Callable[[Progress], None],
 ) -> None:
-    """Returns when the lanes have ended or are overdue; the best plan never depends on them."""
-    failures: list[BaseException] = []
+    """Returns when the threads have ended or are overdue; the best plan never depends on them."""
+    clock, failures = incumbent.clock, list[BaseException]()
 
     def guarded(task: Callable[[], None]) -> None:
         try:
             task()
         except BaseException as failure:
             failures.append(failure)
-            incumbent.closed.set()
+            clock.closed.set()
 
     threads = [
         threading.Thread(target=guarded, args=(task,), name="shelfplan-lane") for task in portfolio.tasks()
@@ -87,11 +102,10 @@ def _supervise(
         for thread in threads:
             thread.start()
         for thread in threads:
-            while thread.is_alive() and (portfolio.compiling.is_set() or incumbent.seconds_left > -grace):
+            while thread.is_alive() and (portfolio.compiling.is_set() or clock.seconds_left > -grace):
+                compiling = portfolio.compiling.is_set()
                 thread.join(
-                    _PROGRESS_EVERY
-                    if portfolio.compiling.is_set()
-                    else min(_PROGRESS_EVERY, incumbent.seconds_left + grace)
+                    _PROGRESS_EVERY if compiling else min(_PROGRESS_EVERY, clock.seconds_left + grace)
                 )
                 activity = "compiling the search, once" if portfolio.compiling.is_set() else "solving"
                 report(
@@ -100,7 +114,7 @@ def _supervise(
                     )
                 )
     except BaseException:
-        incumbent.closed.set()
+        clock.closed.set()
         raise
     if failures:
         raise failures[0]
@@ -108,12 +122,12 @@ def _supervise(
 
 def _outcome(incumbent: Incumbent, portfolio: Portfolio, started: float) -> Outcome:
     best, bound, gap, optimal = incumbent.verdict()
-    solver = portfolio.milp.solver
+    solver, options = portfolio.milp.solver, incumbent.options
     stopped_by: Literal["gap", "time_limit", "work_limit", "no_progress"] = "gap"
-    if not optimal and incumbent.seconds_left < 0.1 * incumbent.options.time_limit:
+    if not optimal and incumbent.clock.seconds_left < 0.1 * options.time_limit:
         stopped_by = "time_limit"
     elif not optimal:
-        stopped_by = "no_progress" if incumbent.options.work_limit is None else "work_limit"
+        stopped_by = "no_progress" if options.work_limit is None else "work_limit"
     figures = Solve(
         solver=solver.backend,
         status="optimal" if optimal else "feasible",
@@ -129,6 +143,6 @@ def _outcome(incumbent: Incumbent, portfolio: Portfolio, started: float) -> Outc
         licence_fallback=solver.licence_fallback,
         stopped_by=stopped_by,
     )
-    return Outcome(
-        best, figures, solver.warnings, all(map(incumbent.is_proven, range(incumbent.cost_goal - 1)))
-    )
+    starved = [_STARVED] * (stopped_by == "time_limit" and incumbent.clock.is_starved)
+    shortage_proven = all(map(incumbent.is_proven, range(1, incumbent.cost_goal - 1)))
+    return Outcome(best, figures, [*solver.warnings, *starved], shortage_proven)

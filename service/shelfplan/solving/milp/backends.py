@@ -53,7 +53,9 @@ class Solver:
 
     def run(self, program: Program, effort: Effort, on_news: Reporter, give_up: GiveUp) -> Report:
         """The last report has the best solution and bound of all, even if the solver had to be killed."""
-        scale = max(1, min(self._cost_scale, _LARGEST_COST / np.abs(program.cost).max(initial=1)))
+        scale = max(
+            1, min(effort.cost_scale or self._cost_scale, _LARGEST_COST / np.abs(program.cost).max(initial=1))
+        )
         program = replace(program, cost=program.cost * scale, offset=program.offset * scale)
         latest = Report("running")
 

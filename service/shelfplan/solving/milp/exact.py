@@ -11,19 +11,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from shelfplan.planning.replay import ReplayError, replay
+from shelfplan.planning.replay import ReplayError, Score, replay
+from shelfplan.planning.requirements import gross_requirements
 from shelfplan.planning.surplus import without_surplus
 from shelfplan.planning.tolerances import NOISE, WHOLE
 from shelfplan.solving.incumbent import Incumbent
 from shelfplan.solving.milp.backends import GiveUp, Solver
 from shelfplan.solving.milp.formulation import Abandoned, Enforced, Formulation
 from shelfplan.solving.milp.linear import Effort, Report, Vector
+from shelfplan.solving.milp.option_rows import COARSE_BATCHES
 
 # An earlier goal leaves most of the remaining time to the later ones.
 _EARLY_GOAL_SHARE = 0.4
 # Rounding a relaxed solution needs some time too.
 _RELAXED_SHARE = 0.93
 _ROUNDING_NODES = 200
+_UNTUNED_FROM = 500
+"""Variables."""
+_COVER_SPANS = {True: 6, False: 4}
+"""In periods, for a smooth problem and for others."""
+_FORMULATING = 1e-4
+"""Seconds an option."""
 
 
 class Milp:
@@ -37,25 +45,76 @@ class Milp:
         self.solver = Solver(options.solver, 1e-3 / prices[prices > 0].min(initial=1), options.time_limit)
         self.variables = self.constraints = 0
         self._enforced = Enforced()
+        typical = np.add.reduceat(gross_requirements(problem), problem.steps.start[:-1]) / problem.periods
+        coarse = (problem.batch > 0) & (typical < COARSE_BATCHES * problem.batch) & (typical > 0)
+        self.is_smooth = not coarse.any()
+        """Once the setups are chosen, what is left is all but a linear program."""
 
-    def formulate(self, goal: int, give_up: GiveUp) -> Formulation | None:
+    def can_be_built(self) -> bool:
+        clock = self.incumbent.clock
+        return (
+            _FORMULATING * len(self.incumbent.problem.options) < 0.25 * clock.seconds_left
+            and not clock.is_starved
+        )
+
+    def check_licence(self) -> None:
+        """Finds out whether Gurobi's licence takes a model that is at least as large as this problem's."""
+        problem = self.incumbent.problem
+        size = len(problem.options) + len(problem.steps)
+        self.solver.check_licence(
+            self.variables or size, self.constraints or size, self.incumbent.clock.must_end
+        )
+
+    def formulate(
+        self, goal: int, give_up: GiveUp, among: Score | None = None, cuts: bool = True
+    ) -> Formulation | None:
+        best, span = self.incumbent.best, _COVER_SPANS[self.is_smooth] * cuts
         try:
-            model = Formulation(self.incumbent.ranges, self.incumbent.best, goal, self._enforced, give_up)
+            model = Formulation(
+                self.incumbent.ranges,
+                best.solution.quantity,
+                among or best.score,
+                goal,
+                self._enforced,
+                span,
+                give_up,
+            )
         except Abandoned:
             return None
         self.variables, self.constraints = len(model.program.cost), len(model.program.row_lower)
         return model
 
     def effort(self, gap: float, nodes: int | None, seconds: float | None = None) -> Effort:
-        seconds = self.incumbent.seconds_left if seconds is None else seconds
+        seconds = self.incumbent.clock.seconds_left if seconds is None else seconds
         return Effort(max(seconds, 0.01), gap, self.incumbent.options.seed, 1, nodes)
+
+    def hope_for_no_shortage(self, give_up: GiveUp) -> None:
+        """A solver finds the cheapest plan that has no shortage sooner than any plan with the least."""
+        incumbent, clock = self.incumbent, self.incumbent.clock
+        patience = clock.seconds_left * (1 - _EARLY_GOAL_SHARE)
+
+        def gives_up() -> bool:
+            return give_up() or (clock.seconds_left < patience and any(incumbent.best.score.shortage))
+
+        if model := self.formulate(incumbent.cost_goal, give_up, incumbent.best.score.without_shortage()):
+            model.program.start[:] = np.nan
+            effort = self.effort(
+                incumbent.options.gap / 2,
+                None,
+                _RELAXED_SHARE * clock.seconds_left if model.fine.any() else None,
+            )
+            self.settle(
+                model,
+                self._solve(model, True, effort._replace(may_be_infeasible=True), gives_up).values,
+                give_up,
+            )
 
     def prove(self, goals: Iterable[int], give_up: GiveUp, nodes: int | None, good_start: bool) -> None:
         """Improves the best plan and the bounds until they meet, `give_up` says so, or `nodes` run out."""
         incumbent = self.incumbent
         for goal in goals:
             last = goal == incumbent.cost_goal
-            ends_at = time.monotonic() + incumbent.seconds_left * (1 if last else _EARLY_GOAL_SHARE)
+            ends_at = time.monotonic() + incumbent.clock.seconds_left * (1 if last else _EARLY_GOAL_SHARE)
             relaxed = True
             while (
                 not incumbent.is_proven(goal) and not give_up() and (model := self.formulate(goal, give_up))
@@ -80,11 +139,15 @@ class Milp:
         def take(news: Report) -> None:
             if news.values is not None and _is_whole(model, news.values):
                 incumbent.offer(model.solution(news.values))
-            incumbent.prove(model.goal, news.bound)
+            incumbent.prove(model.goal, news.bound, model.among)
 
         program = replace(model.program, integer=model.program.integer & ~(model.fine & relaxed))
+        # On a large smooth model, the solver's own restarts and heuristics are what finds good plans.
+        effort = effort._replace(tuned=not self.is_smooth or len(program.cost) < _UNTUNED_FROM)
+        if model.goal < incumbent.cost_goal:
+            effort = effort._replace(cost_scale=1 / program.cost[program.cost > 0].min(initial=1))
         report = self.solver.run(program, effort, take, give_up)
-        incumbent.prove(model.goal, report.bound)
+        incumbent.prove(model.goal, report.bound, model.among)
         return report
 
     def settle(self, model: Formulation, values: Vector | None, give_up: GiveUp) -> Vector | None:
@@ -92,17 +155,17 @@ class Milp:
         incumbent, program = self.incumbent, model.program
         if values is None:
             return None
-        claimed = program.cost @ values + program.offset
-        if _is_whole(model, values):
+        claimed = model.claims(values)
+        if _is_whole(model, values) and not incumbent.best.score.beats(claimed):
             replayed = incumbent.offer(model.solution(values))
             # Otherwise something may have trickled through a switch that is off within tolerance.
             if (
                 replayed
                 and replayed is incumbent.best
-                and replayed.score.goals[model.goal] <= claimed + NOISE
+                and replayed.score.goals[model.goal] <= claimed.goals[model.goal] + NOISE
             ):
                 return values
-        if claimed > incumbent.best.score.goals[model.goal] - NOISE or give_up():
+        if not claimed.beats(incumbent.best.score) or give_up():
             return values
         held = program.integer & ~model.fine
         rounding = replace(
@@ -112,7 +175,12 @@ class Milp:
             start=np.full_like(values, np.nan),
         )
         effort = self.effort(0, _ROUNDING_NODES)._replace(may_be_infeasible=True)
-        whole = self.solver.run(rounding, effort, lambda _: None, give_up).values
+        whole = self.solver.run(
+            model.pricing_shortage(rounding) if claimed.shortage < model.among.shortage else rounding,
+            effort,
+            lambda _: None,
+            give_up,
+        ).values
         if whole is None:
             return values
         incumbent.offer(model.solution(whole))

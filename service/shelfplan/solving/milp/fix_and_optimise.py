@@ -1,50 +1,81 @@
-"""Improves a plan by solving the MILP on one part of it at a time. Its bounds say nothing of the whole."""
+"""Improves a plan by solving the MILP with most of its setups held. Its bounds say nothing of the whole."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from shelfplan.planning.problem import Flags, Floats, LimitKind
 from shelfplan.solving.milp.backends import GiveUp
 from shelfplan.solving.milp.exact import Milp
 from shelfplan.solving.milp.formulation import Formulation
 
-_NODES = 100
+_NODES, _GAP = 50, 1e-5
 # Sizes of a part, in items times periods
-_SMALLEST, _LARGEST = 16, 200
-_LONGEST_SPAN = 8
+_SMALLEST, _LARGEST = 16, 300
+_SHORT_SPAN = 8
 
 Part = tuple[frozenset[int], range]
 """Items and periods."""
 
 
 class FixAndOptimise:
-    def __init__(self, milp: Milp) -> None:
+    def __init__(self, milp: Milp, lane: int) -> None:
         self._milp, problem = milp, milp.incumbent.problem
-        self._random = np.random.default_rng(milp.incumbent.options.seed)
-        self._size = float(_SMALLEST)
+        self._random = np.random.default_rng([milp.incumbent.options.seed, lane])
+
+        self._size = float(_SMALLEST * (1.5 if milp.is_smooth else 1))
         self._period = problem.calendar.period_of[problem.options.day]
         self._model: Formulation | None = None
-        self._modelled = milp.incumbent.best
+        self._plan = milp.incumbent.best
         self._tried: set[Part] = set()
 
     def step(self, give_up: GiveUp) -> None:
-        milp, incumbent = self._milp, self._milp.incumbent
-        if self._model is None or incumbent.best is not self._modelled:
-            changed = self._period[
-                incumbent.best.solution.quantity != self._modelled.solution.quantity
-            ].tolist()
-            self._tried = {part for part in self._tried if set(changed).isdisjoint(part[1])}
-            self._modelled, self._model = incumbent.best, milp.formulate(incumbent.cost_goal, give_up)
-        if self._model is None:
-            return
-        items, periods = self._untried_part()
-        free = np.isin(incumbent.problem.options.item, list(items)) & np.isin(self._period, periods)
-        effort = milp.effort(1e-6, _NODES)._replace(
-            seed=int(self._random.integers(2**30)), trust_start=True, may_be_infeasible=True
-        )
-        program = self._model.holding(free, self._modelled.solution.quantity, quantities=True)
+        """Frees one part of the best plan."""
+        if model := self._current_model(give_up):
+            part = self._untried_part()
+            solved = self._solve(model, self._options_in(part), self._plan.solution.quantity, give_up)
+            self._tried.add(part)
+            self._resize(1.03 if solved else 0.9)
+
+    def size_lots(self, setups: Floats, give_up: GiveUp) -> None:
+        """Finds the best quantities for these setups, and adds the fewest others that it takes.
+
+        The search finds good setups, but cannot fill a tight line exactly.
+        """
+        if model := self._current_model(give_up):
+            program = model.pricing_shortage(model.adding_to(setups))
+            effort = self._milp.effort(0, None)._replace(may_be_infeasible=True)
+            if (values := self._milp.solver.run(program, effort, lambda _: None, give_up).values) is not None:
+                self._solve(model, np.zeros(len(setups), dtype=bool), model.quantities(values), give_up)
+
+    def _current_model(self, give_up: GiveUp) -> Formulation | None:
+        milp, best = self._milp, self._milp.incumbent.best
+        if self._model is None or best is not self._plan:
+            now, before = best.solution.quantity, self._plan.solution.quantity
+            changed = set(
+                self._period[(now > 0) != (before > 0) if milp.is_smooth else now != before].tolist()
+            )
+            self._tried = {part for part in self._tried if changed.isdisjoint(part[1])}
+            if not (milp.is_smooth and self._model and self._model.admits(best)):
+                self._model = milp.formulate(milp.incumbent.cost_goal, give_up, cuts=not milp.is_smooth)
+            self._plan = best
+        return self._model
+
+    def _solve(self, model: Formulation, free: Flags, start: Floats, give_up: GiveUp) -> bool:
+        milp, seed = self._milp, int(self._random.integers(2**30))
+        effort = milp.effort(_GAP, _NODES)._replace(seed=seed, trust_start=True, may_be_infeasible=True)
+        # Where quantities are all but continuous, only the setups are held.
+        program = model.pricing_shortage(model.holding(free, start, quantities=not milp.is_smooth))
+        program = replace(program, integer=program.integer & ~(model.fine & milp.is_smooth))
         report = milp.solver.run(program, effort, lambda _: None, give_up)
-        milp.settle(self._model, report.values, give_up)
-        self._tried.add((items, periods))
-        self._resize(1.03 if report.state == "optimal" else 0.9)
+        milp.settle(model, report.values, give_up)
+        return report.state == "optimal"
+
+    def _options_in(self, part: Part) -> Flags:
+        items, periods = part
+        return np.isin(self._milp.incumbent.problem.options.item, list(items)) & np.isin(
+            self._period, periods
+        )
 
     def _resize(self, factor: float) -> None:
         self._size = min(max(self._size * factor, _SMALLEST), _LARGEST)
@@ -57,21 +88,32 @@ class FixAndOptimise:
         return part
 
     def _part(self) -> Part:
-        """A few periods of items that hang together: all of them, where there are few."""
-        ranges, random = self._milp.incumbent.ranges, self._random
-        count, periods = len(ranges.problem.items), ranges.problem.periods
-        if 2 * count <= self._size:
-            span, chosen = min(periods, int(self._size / count + random.random())), set(range(count))
-        else:
-            span = min(periods, int(random.integers(2, _LONGEST_SPAN + 1)))
-            chosen = {int(random.integers(count))}
+        """Some periods of items that hang together by their bills or their lines."""
+        problem, random = self._milp.incumbent.problem, self._random
+        count, periods = len(problem.items), problem.periods
+        longest = max(_SHORT_SPAN, int(self._size / 3)) if self._milp.is_smooth else _SHORT_SPAN
+        span = int(np.exp(random.uniform(np.log(3 if self._milp.is_smooth else 2), np.log(longest + 1))))
+        if 2 * count <= self._size and not self._milp.is_smooth:
+            span = 0
+        span = min(periods, max(span, int(self._size / count + random.random())))
+        chosen = {int(random.integers(count))}
         while len(chosen) < min(count, self._size / span):
-            near = {
+            near = self._neighbours(chosen, by_line=self._milp.is_smooth and random.random() < 0.3)
+            near = near or self._neighbours(chosen, by_line=True)
+            chosen.add(int(random.choice(sorted(near or set(range(count)) - chosen))))
+        first = int(np.clip(random.integers(-(span // 3), periods - span + span // 3 + 1), 0, periods - span))
+        return frozenset(chosen), range(first, first + span)
+
+    def _neighbours(self, items: set[int], by_line: bool) -> set[int]:
+        ranges = self._milp.incumbent.ranges
+        if not by_line:
+            return {
                 i
-                for item in chosen
+                for item in items
                 for edge in ranges.components[item] + ranges.parents[item]
                 for i in edge[:2]
-            }
-            chosen.add(int(random.choice(sorted(near - chosen or set(range(count)) - chosen))))
-        first = int(random.integers(periods - span + 1))
-        return frozenset(chosen), range(first, first + span)
+            } - items
+        loads, limits = ranges.problem.loads, ranges.problem.limits
+        user, on_line = ranges.problem.options.item[loads.option], limits.kind[loads.to] == LimitKind.RESOURCE
+        shared = np.isin(loads.to, loads.to[on_line & np.isin(user, list(items))])
+        return set(user[shared].tolist()) - items

@@ -9,16 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from shelfplan.planning.problem import Flags, Floats, Grade, LimitKind, Solution
-from shelfplan.planning.replay import Replay, planned_lots
+from shelfplan.planning.replay import Replay, Score, planned_lots
 from shelfplan.planning.tolerances import DUST, NOISE, SOLVER_SLACK
+from shelfplan.solving.milp.cover_cuts import CoverCuts
 from shelfplan.solving.milp.linear import Program, ProgramBuilder, Terms, Vector, scaled, value_of
 from shelfplan.solving.milp.option_rows import ItemOptions, Sizes
 from shelfplan.solving.milp.rare_rows import Inheritance, forbid_surplus
 from shelfplan.solving.milp.stock_rows import ItemStock, PossibleLot
-from shelfplan.solving.ranges import Ranges, unavoidable_cost
+from shelfplan.solving.ranges import Ranges, in_batches, unavoidable_cost
 
 # Places in `Score.goals`. The shortage goals lie between the first two.
 _OVERFLOW, _FROZEN_CHANGES, _OBJECTIVE = 0, -2, -1
+_STEEP = 20
+_SHORTAGE_COSTS = 10
+"""In a priced model, all the shortage that is allowed costs this many times the objective."""
 
 
 class Abandoned(Exception):
@@ -33,20 +37,32 @@ class Enforced(NamedTuple):
 
 
 class Formulation:
-    """Minimises one of `Score.goals` among the plans that do as well as `best` on every earlier one."""
+    """Minimises one of `Score.goals` among the plans that do as well as `among` on every earlier one."""
 
     def __init__(
-        self, ranges: Ranges, best: Replay, goal: int, enforced: Enforced, give_up: Callable[[], bool]
+        self,
+        ranges: Ranges,
+        start: Floats,
+        among: Score,
+        goal: int,
+        enforced: Enforced,
+        cover_span: int,
+        give_up: Callable[[], bool],
     ) -> None:
         problem = self.problem = ranges.problem
-        self.goal, self._enforced = goal, enforced
+        self.goal, self.among, self._enforced, self._ranges = goal, among, enforced, ranges
         self._builder = builder = ProgramBuilder()
-        self._goals: list[Terms] = [[] for _ in best.score.goals]
-        self._limit = [value if place <= goal else inf for place, value in enumerate(best.score.goals)]
+        self._goals: list[Terms] = [[] for _ in among.goals]
+        self._limit = [value if place <= goal else inf for place, value in enumerate(among.goals)]
         shortage = tuple(self._limit[1:_FROZEN_CHANGES])
-        self._may_lose, start = ranges.may_lose(shortage), best.solution.quantity
-        most = np.maximum(ranges.most, start)
-        self._sizes = Sizes(most, ranges.least(shortage), start, ranges.tiers(most))
+        self._may_lose, needed, options = ranges.may_lose(shortage), ranges.least(shortage), problem.options
+        before = np.roll(needed, 1) * (np.diff(options.item, prepend=-1) == 0)
+        rest = in_batches(ranges.most_in_all[options.item] - before, options.batch)
+        most = np.maximum(np.minimum(ranges.most, rest * (rest > SOLVER_SLACK)), start)
+        self._sizes = Sizes(most, needed, start, ranges.tiers(most))
+        self._short: list[tuple[Terms, Terms]] = []
+        """[step]: demand that is lost, and that waits."""
+        cuts = CoverCuts(builder, ranges, needed, cover_span)
         self._inheritance = Inheritance(builder, problem)
         self._options: list[ItemOptions] = []
         self._quantity: list[Terms] = []
@@ -58,20 +74,24 @@ class Formulation:
         for item, lots in enumerate(planned_lots(problem, most, problem.options.unit_cost)):
             if give_up():
                 raise Abandoned
+            self._add_unserved(item)
             self._add_options(item)
             self._add_stability(item)
             self._add_stock(
                 item, [each for lot in lots for each in self._possible_lots(item, PossibleLot(lot, []))]
             )
+            if cover_span and goal == len(self._goals) - 1:
+                cuts.add(item, self._options[item], self._stocks[item], self._short[problem.steps.of(item)])
         self._inheritance.link(self._stocks)
         self._add_limits()
         self._add_deliveries()
-        for place, (items, weights) in enumerate(problem.shortage_goals, 1):
-            for item, weight in zip(items.tolist(), weights.tolist(), strict=True):
+        for place, shortage_goal in enumerate(problem.shortage_goals, 1):
+            for item, weight in zip(*(column.tolist() for column in shortage_goal), strict=True):
                 self._goals[place] += scaled(self._lost[item], weight)
         for terms, limit in zip(self._goals[:goal], self._limit, strict=False):
-            # Weights far below 1 would vanish in a solver's tolerances.
-            scale = min((weight for _, weight in terms), default=1) ** -0.5
+            # Weights far from 1 would vanish in a solver's tolerances.
+            weights = [weight for _, weight in terms] or [1]
+            scale = (min(weights) * max(weights)) ** -0.5
             builder.row(scaled(terms, scale), upper=scale * limit * (1 + 1e-12))
         is_last = goal == len(self._goals) - 1
         self.program = builder.minimising(self._goals[goal], unavoidable_cost(problem) * is_last)
@@ -85,9 +105,7 @@ class Formulation:
 
     def _add_options(self, item: int) -> None:
         problem, own = self.problem, self.problem.options.of(item)
-        options = ItemOptions(self._builder, problem, item, self._sizes, item in self._enforced.no_surplus)
-        if self.goal == len(self._goals) - 1:
-            options.add_cover_cuts()
+        options = ItemOptions(self._builder, problem, item, self._sizes)
         self._options.append(options)
         self._quantity += options.quantity
         self._is_on += options.is_on
@@ -148,25 +166,24 @@ class Formulation:
             self._enforced,
             self.problem.steps.of(item),
         )
-        unserved = self._add_unserved(item)
+        unserved = self._unserved[span]
         drawn = [scaled(less, -1) + terms for less, terms in zip(unserved, self._drawn[span], strict=True)]
         stock = ItemStock(builder, problem, item, planned, item in problem.expiries)
         stock.balance(drawn, problem.steps.demand[span].tolist(), item in enforced.fefo)
         self._stocks.append(stock)
-        self._unserved += unserved
         self._charge(stock.cost, 1)
         for step in (span.start + np.flatnonzero(problem.steps.safety_cost[span])).tolist():
             missing = [(builder.variable(), 1.0)]
             builder.row(stock.stock(step) + missing, lower=problem.steps.safety_stock[step])
             self._charge(missing, problem.steps.safety_cost[step])
         if item in enforced.no_surplus:
-            forbid_surplus(builder, problem, item, stock, self._options[item].is_on)
+            forbid_surplus(builder, problem, item, stock, planned)
 
-    def _add_unserved(self, item: int) -> list[Terms]:
+    def _add_unserved(self, item: int) -> None:
         """By step, demand less shipments: what is lost, plus the growth of the backlog."""
         problem, builder, span = self.problem, self._builder, self.problem.steps.of(item)
         price, may_wait = problem.shortage_cost[item], isfinite(problem.backlog_cost[item])
-        unserved: list[Terms] = []
+        unserved = self._unserved
         waited: Terms = []
         self._lost.append([])
         for step, demand in enumerate(problem.steps.demand[span].tolist(), span.start):
@@ -182,7 +199,7 @@ class Formulation:
             if waits:
                 builder.row(unserved[-1], upper=demand)
             waited = waits
-        return unserved
+            self._short.append((lost, waits))
 
     def _add_limits(self) -> None:
         problem, loads = self.problem, self.problem.loads
@@ -217,6 +234,32 @@ class Formulation:
             if deliveries.min_value[delivery]:
                 builder.row([*value, (happens, -deliveries.min_value[delivery])], lower=0)
 
+    def admits(self, plan: Replay) -> bool:
+        """Whether this model is as good as one built from that plan."""
+        return plan.score.goals[:-1] == self.among.goals[:-1] and bool(
+            (plan.solution.quantity <= self._sizes.most + SOLVER_SLACK).all()
+        )
+
+    def pricing_shortage(self, program: Program) -> Program:
+        """With a price on the first shortage goal that is not 0, so that a plan may gain on that too."""
+        cost = program.cost.copy()
+        for goal in [goal for goal, value in enumerate(self.among.shortage, 1) if value > 0][:1]:
+            price = min(_SHORTAGE_COSTS * (1 + abs(self.among.objective)) / self._limit[goal], 1e6)
+            for column, weight in self._goals[goal]:
+                cost[column] += price * weight
+        return replace(program, cost=cost)
+
+    def claims(self, values: Vector) -> Score:
+        """A solution's goals as the model has them. Those after its own goal count as the start's."""
+        goals = [round(value_of(terms, values), 9) for terms in self._goals[:-1]] + list(
+            self.among.goals[-1:]
+        )
+        goals[self.goal :] = [
+            float(self.program.cost @ values + self.program.offset),
+            *self.among.goals[self.goal + 1 :],
+        ]
+        return Score(goals[0], tuple(goals[1:-2]), *goals[-2:])
+
     def holding(self, free: Flags, start: Floats, quantities: bool) -> Program:
         """The program with the setups of `start` held, except for the `free` options.
 
@@ -245,11 +288,29 @@ class Formulation:
             program, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper, start=known
         )
 
+    def adding_to(self, start: Floats) -> Program:
+        """A linear program that has the setups of `start`, and a share of any other at a steep price."""
+        program = self.program
+        lower, cost = program.lower.copy(), program.cost.copy()
+        switches = [
+            (column, size) for is_on, size in zip(self._is_on, start, strict=True) for column, _ in is_on
+        ]
+        steep = _STEEP * max((cost[column] for column, _ in switches), default=0) + 1
+        for column, size in switches:
+            lower[column], cost[column] = size > 0, steep * (size == 0)
+        return replace(
+            program, lower=lower, cost=cost, integer=program.integer & False, start=program.start * np.nan
+        )
+
+    def quantities(self, values: Vector) -> Floats:
+        quantity = _values(self._quantity, values)
+        return np.where(quantity < SOLVER_SLACK, 0, np.minimum(quantity, self.problem.options.most))
+
     def breaking_ties(self, objective: float) -> Program:
         """Of the plans that are no worse, the one that keeps to first days and to the materials themselves,
         supplies least and latest, and falls short latest."""
         problem, options, calendar = self.problem, self.problem.options, self.problem.calendar
-        self._builder.row(self._goals[_OBJECTIVE], upper=objective - self.program.offset + SOLVER_SLACK)
+        self._builder.row(self._goals[_OBJECTIVE], upper=objective - self.program.offset)
         size = np.full(len(problem.items), DUST)
         np.maximum.at(size, options.item, self._sizes.most)
         period = calendar.period_of[options.day]
@@ -273,12 +334,9 @@ class Formulation:
 
     def solution(self, values: Vector) -> Solution:
         problem, values = self.problem, np.where(self.program.integer, np.round(values), values)
-        quantity = _values(self._quantity, values)
         switched_off = np.array([bool(on) and not value_of(on, values) for on in self._is_on], dtype=bool)
         # Sums of solver output carry noise, and a switch at 1e-6 can let a trickle through.
-        quantity = np.where(
-            switched_off | (quantity < SOLVER_SLACK), 0, np.minimum(quantity, problem.options.most)
-        )
+        quantity = np.where(switched_off, 0, self.quantities(values))
         breaks = problem.price_breaks
         just_short = np.abs(quantity[breaks.option] - breaks.min_quantity) < SOLVER_SLACK
         quantity[breaks.option[just_short]] = breaks.min_quantity[just_short]

@@ -1,6 +1,7 @@
 """Solves a program with HiGHS."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -9,6 +10,7 @@ import numpy as np
 from shelfplan.solving.milp.linear import Effort, Program, Report, Reporter
 
 _REPORT_EVERY = 0.1
+_NODES_TO_START = 50
 _STATUS = highspy.HighsModelStatus
 _STOPPED = (_STATUS.kTimeLimit, _STATUS.kSolutionLimit, _STATUS.kIterationLimit, _STATUS.kInterrupt)
 _TUNING = {
@@ -42,8 +44,7 @@ def run(program: Program, effort: Effort, report: Reporter) -> Report:
         solver.setOptionValue(name, value)
     if solver.passModel(_as_highs(program)) == highspy.HighsStatus.kError:
         return Report("failed", detail="HiGHS refused the model")
-    if len(known := np.flatnonzero(~np.isnan(program.start))):
-        solver.setSolution(len(known), known.astype(np.int32), program.start[known])
+    _start_from(solver, program, effort)
     _listen(solver, report)
     solver.run()
 
@@ -60,6 +61,22 @@ def run(program: Program, effort: Effort, report: Reporter) -> Report:
     if program.integer.any():
         return Report("optimal" if optimal else "stopped", values, info.mip_dual_bound, info.mip_node_count)
     return Report("optimal", values, info.objective_function_value) if optimal else Report("stopped", values)
+
+
+def _start_from(solver: Any, program: Program, effort: Effort) -> None:
+    start, unknown = program.start, np.isnan(program.start)
+    if not unknown.all() and (unknown & program.integer).any():
+        # HiGHS would fill in the rest itself, but report that smaller problem's bounds as the real one's.
+        held = replace(
+            program,
+            lower=np.where(unknown, program.lower, start),
+            upper=np.where(unknown, program.upper, start),
+            start=start * np.nan,
+        )
+        whole = run(held, effort._replace(nodes=_NODES_TO_START, gap=0.01), lambda _: None).values
+        start = held.start if whole is None else whole
+    if len(known := np.flatnonzero(~np.isnan(start))):
+        solver.setSolution(len(known), known.astype(np.int32), start[known])
 
 
 def _listen(solver: Any, report: Reporter) -> None:

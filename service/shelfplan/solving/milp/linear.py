@@ -9,6 +9,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from shelfplan.planning.tolerances import DUST
+
 Vector = NDArray[np.float64]
 Terms = list[tuple[int, float]]
 """A linear expression, as columns and their coefficients."""
@@ -16,6 +18,15 @@ Terms = list[tuple[int, float]]
 
 def scaled(terms: Iterable[tuple[int, float]], factor: float) -> Terms:
     return [(column, coefficient * factor) for column, coefficient in terms]
+
+
+def _merged(terms: Terms) -> dict[int, float]:
+    merged: dict[int, float] = {}
+    for column, coefficient in terms:
+        merged[column] = merged.get(column, 0) + coefficient
+    if 0 in merged.values():
+        merged = {column: coefficient for column, coefficient in merged.items() if coefficient}
+    return merged
 
 
 def value_of(terms: Terms, values: Vector) -> float:
@@ -64,17 +75,21 @@ class ProgramBuilder:
         return self.variable(1, integer=True, start=start)
 
     def row(self, terms: Terms, lower: float = -inf, upper: float = inf) -> None:
-        merged: dict[int, float] = {}
-        for column, coefficient in terms:
-            merged[column] = merged.get(column, 0) + coefficient
-        if 0 in merged.values():
-            merged = {column: coefficient for column, coefficient in merged.items() if coefficient}
-        if merged or lower > 1e-9 or upper < -1e-9:
+        merged = _merged(terms)
+        if merged or lower > DUST or upper < -DUST:
             self._columns.extend(merged)
             self._coefficients.extend(merged.values())
             self._row_starts.append(len(self._columns))
             self._row_lower.append(lower)
             self._row_upper.append(upper)
+
+    def shortened(self, terms: Terms) -> Terms:
+        """The same sum, as one variable if it is long. It must not be negative."""
+        if len(merged := _merged(terms)) <= 1:
+            return list(merged.items())
+        total = [(self.variable(), 1.0)]
+        self.row(terms + scaled(total, -1), 0, 0)
+        return total
 
     def minimising(self, objective: Terms, offset: float = 0) -> Program:
         cost = np.zeros(len(self._lower))
@@ -105,6 +120,8 @@ class Effort(NamedTuple):
     trust_start: bool = False
     """The start is nearly optimal, so the solver should spend its time on the bound."""
     may_be_infeasible: bool = False
+    cost_scale: float | None = None
+    """In place of the solver's own, for a goal that is not money."""
     tuned: bool = True
     """If not, the solver keeps its own defaults, as for a baseline."""
 

@@ -10,8 +10,7 @@ from shelfplan.solving.milp.linear import ProgramBuilder, Terms, scaled
 from shelfplan.solving.ranges import Tiers
 
 # A batch is coarse if an option needs fewer than this many, on average.
-_COARSE_BATCHES = 12
-_COVER_SPAN = 4
+COARSE_BATCHES = 12
 
 
 class Sizes(NamedTuple):
@@ -35,22 +34,19 @@ class Priced(NamedTuple):
 class ItemOptions:
     """Quantities in whole batches and within their limits, each with a switch if it has a fixed part."""
 
-    def __init__(
-        self, builder: ProgramBuilder, problem: Problem, item: int, sizes: Sizes, switched: bool
-    ) -> None:
+    def __init__(self, builder: ProgramBuilder, problem: Problem, item: int, sizes: Sizes) -> None:
         options, own = problem.options, problem.options.of(item)
         most, needed, start, batch, least = (
             column[own].tolist()
             for column in (sizes.most, sizes.needed, sizes.start, options.batch, options.least)
         )
-        self._builder, self._needed = builder, needed
-        self._span = _COVER_SPAN * len(problem.sources[item])
+        self._builder = builder
         open_steps = len(set(options.first[own][sizes.most[own] > 0].tolist()))
         typical = max(*needed[-1:], sum(start), 0) / max(1, open_steps)
         self.coarse = (
-            len(set(batch)) == 1 and typical < _COARSE_BATCHES * batch[0] and max(most) < 1000 * batch[0]
+            len(set(batch)) == 1 and typical < COARSE_BATCHES * batch[0] and max(most) < 1000 * batch[0]
         )
-        self.has_switch = switched or bool(
+        self.has_switch = bool(
             (
                 options.fixed_cost[own]
                 + (options.least[own] > options.batch[own])
@@ -66,7 +62,6 @@ class ItemOptions:
         """The columns that count fine batches, such as single pieces."""
         self.floor_rows: dict[int, int] = {}
         """For coarse batches: each option's row `quantity - least * is_on >= 0`, by which it can be held."""
-        self._supplied: list[Terms] = []
         so_far: Terms = []
         most_so_far = start_so_far = 0.0
         for n, limit in enumerate(most):
@@ -75,31 +70,20 @@ class ItemOptions:
                 if self.coarse:
                     # Counting batches up to a step gives the solver far better branches.
                     total = self._batches(batch[n], most_so_far, min(needed[n], start_so_far), start_so_far)
-                    self.quantity[n] = total + scaled(so_far, -1)
+                    self.quantity[n], so_far = total + scaled(so_far, -1), total
                 else:
                     self.quantity[n] = self._batches(batch[n], limit, 0, start[n])
                     self.fine += [self.quantity[n][0][0]] * (batch[n] > 0)
-                    total = self._running_total(so_far, self.quantity[n])
-                so_far = total
                 self._add_limits(
                     n, least[n] if self.coarse or least[n] > batch[n] else 0, limit, start[n] > 0
                 )
                 self._add_prices(n, sizes.tiers, own.start + n, start[n])
-            self._supplied.append(so_far)
 
     def _batches(self, batch: float, most: float, least: float, start: float) -> Terms:
         if not batch:
             return [(self._builder.variable(most), 1.0)]
         upper, lower, known = (round(quantity / batch) for quantity in (most, least, start))
         return [(self._builder.variable(upper, lower, integer=True, start=known), batch)]
-
-    def _running_total(self, so_far: Terms, quantity: Terms) -> Terms:
-        """Only the cover cuts need it."""
-        if not (self.has_switch and self._needed[-1]):
-            return []
-        total = [(self._builder.variable(), 1.0)]
-        self._builder.row(so_far + quantity + scaled(total, -1), 0, 0)
-        return total
 
     def _add_limits(self, n: int, least: float, most: float, starts_on: bool) -> None:
         builder, quantity = self._builder, self.quantity[n]
@@ -131,17 +115,3 @@ class ItemOptions:
         builder.row(
             [term for part in self.priced[n] for term in part.quantity] + scaled(self.quantity[n], -1), 0, 0
         )
-
-    def add_cover_cuts(self) -> None:
-        """(l,S) inequalities on echelon need: what is needed before the next setup came earlier."""
-        needed = [0.0, *self._needed]
-        for first, is_on in enumerate(self.is_on):
-            earlier = self._supplied[first - 1] if first else []
-            for last in range(first, min(first + self._span, len(self.is_on))) if is_on else ():
-                if needed[last + 1] > needed[last]:
-                    covers = [
-                        term
-                        for n in range(first, last + 1)
-                        for term in scaled(self.is_on[n], needed[last + 1] - needed[n])
-                    ]
-                    self._builder.row(earlier + covers, lower=needed[last + 1] * (1 - 1e-12))

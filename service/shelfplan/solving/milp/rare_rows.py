@@ -1,7 +1,7 @@
 """Two rules that take many binaries and seldom bind: inherited expiry, and no surplus."""
 
 from shelfplan.planning.problem import Problem
-from shelfplan.solving.milp.linear import ProgramBuilder, Terms, scaled
+from shelfplan.solving.milp.linear import ProgramBuilder, scaled
 from shelfplan.solving.milp.stock_rows import ItemStock, PossibleLot
 
 _TRACE = 1e-4
@@ -55,21 +55,20 @@ class Inheritance:
 
 
 def forbid_surplus(
-    builder: ProgramBuilder, problem: Problem, item: int, stock: ItemStock, is_on: list[Terms]
+    builder: ProgramBuilder, problem: Problem, item: int, stock: ItemStock, planned: list[PossibleLot]
 ) -> None:
     """After each run comes a step that could not spare a batch of it. `planning.surplus` has the rule."""
-    options, end = problem.options, int(problem.steps.start[item + 1])
+    builder.row([term for lot, terms in planned if lot.first > lot.last for term in terms], upper=0)
     spare, most = problem.batch[item] * (1 - _TRACE), sum(supply.most for supply in stock.supplies)
     tight: dict[tuple[int, int], int] = {}
-    for option, switch in enumerate(is_on, options.start[item]):
-        own = (s for s in stock.supplies if s.planned and s.lot.first == options.first[option])
-        grade, choices = max((supply.grade for supply in own), default=0), []
-        for step in range(options.first[option], end) if switch else ():
-            later = [s for s in stock.supplies if s.grade >= grade and s.lot.last < step]
-            if (key := (step, len(later))) not in tight:
+    for run in (supply for supply in stock.supplies if supply.planned):
+        choices = []
+        for step in range(run.lot.first, problem.steps.start[item + 1]):
+            wasted = [s for s in stock.supplies if s.grade >= run.grade and s.lot.last < step]
+            if (key := (step, len(wasted))) not in tight:
                 tight[key] = builder.binary()
-                waste = [*(term for supply in later for term in supply.unused), (tight[key], most)]
+                waste = [*(term for supply in wasted for term in supply.unused), (tight[key], most)]
                 builder.row(waste, upper=spare + most)
                 builder.row(waste + stock.stock(step), upper=spare + most + problem.steps.safety_stock[step])
-            choices.append((tight[key], 1.0))
-        builder.row(choices + scaled(switch, -1), lower=0)
+            choices.append((tight[key], -run.most))
+        builder.row(run.planned + choices, upper=0)

@@ -6,7 +6,7 @@ from math import inf, isfinite
 
 import numpy as np
 
-from shelfplan.planning.problem import Floats, LimitKind, Role
+from shelfplan.planning.problem import Floats, LimitKind, Problem, Role
 from shelfplan.planning.replay import Score
 from shelfplan.planning.timetables import Leftover
 from shelfplan.planning.tolerances import WHOLE
@@ -19,6 +19,17 @@ from shelfplan.solving.search.tables import records
 _SPARE_PERIODS = 3
 _FIRST_STEP, _LAST_STEP = 0.2, 0.002
 _STEEPEST = 10
+_LOOK_BACK, _LOST = 10, 0.05
+"""The climb goes back to its best prices if so many steps stay this share below the best bound."""
+_SECONDS_A_TIER = 1e-6
+
+
+def steps_in(seconds: float, scales: Scales) -> int:
+    return int(
+        np.clip(
+            seconds / (_SECONDS_A_TIER * (1 + len(scales.exact.options) + len(scales.exact.breaks))), 50, 1500
+        )
+    )
 
 
 def lagrangian_bounds(scales: Scales, best: Score, steps: int, deadline: float | None) -> Iterator[float]:
@@ -30,11 +41,21 @@ def lagrangian_bounds(scales: Scales, best: Score, steps: int, deadline: float |
     slopes, direction, spread = np.zeros_like(stride), np.zeros_like(stride), np.ones_like(stride)
     parts = _parts(scales, prices), _parts(scales, slopes)
     began, unavoidable = time.monotonic(), unavoidable_cost(scales.problem)
+    highest, lately, best_prices, damping = -inf, -inf, prices.copy(), 1.0
     for step in range(steps):
         value = evaluate(scales.exact, relaxed, sizing, *parts)
         if not isfinite(value):
             break
         yield value + unavoidable
+        if (lately := max(lately, value)) > highest:
+            highest, best_prices = value, prices.copy()
+        if step % _LOOK_BACK == _LOOK_BACK - 1:
+            # Where a slight change of price makes an item's supply swing widely, steps must be shorter.
+            is_lost, lately = lately < highest - _LOST * abs(highest + unavoidable), -inf
+            damping = damping * 0.3 if is_lost else min(1.0, damping * 1.2)
+            if is_lost:
+                prices[:], direction[:] = best_prices, 0
+                continue
         progress = step / steps
         if deadline is not None:
             progress = max(progress, (time.monotonic() - began) / max(deadline - began, 1e-3))
@@ -44,7 +65,7 @@ def lagrangian_bounds(scales: Scales, best: Score, steps: int, deadline: float |
         slope = np.clip(slopes / usual_slope, -_STEEPEST, _STEEPEST)
         direction += 0.2 * (slope - direction)
         spread += 0.01 * (slope * slope - spread)
-        length = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** progress
+        length = damping * _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** progress
         prices += length * stride * direction / (np.sqrt(spread) + 0.01)
         np.clip(prices, 0, ceiling, out=prices)
 
@@ -70,8 +91,9 @@ def _price_scales(scales: Scales) -> Floats:
     table[2], table[3] = 1, inf
     first, stride, usual_slope, ceiling = (_parts(scales, row) for row in table)
     share = (steps.last_day - steps.first_day + 1) / np.array(problem.calendar.whole_days)[steps.period]
-    stake = scales.unit_stake[steps.item] * share**0.5
+    stake = scales.unit_stake[steps.item] * share
     perishes = np.bincount(steps.item[arrivals["first"]], 1 - arrivals["kept"], len(problem.items)) > 0
+    first.early[:] = (problem.carrying_cost - _echelon_share(problem))[steps.item] * steps.closes
     stride.early[:] = stake
     stride.early[steps.start[1:] - 1] += 0.2 * problem.worth
     stride.late[:] = stake * perishes[steps.item]
@@ -87,6 +109,22 @@ def _price_scales(scales: Scales) -> Floats:
     orders = np.bincount(delivery + 1, minlength=len(problem.deliveries.day) + 1)[1:]
     first.freight[:] = stride.freight[:] = np.append(problem.deliveries.order_cost / orders, 0)[delivery]
     return table
+
+
+def _echelon_share(problem: Problem) -> Floats:
+    """[item]: as much of its holding cost as every parent's own can bear.
+
+    At lower prices on early use, a parent that is cheaper to hold than its components would be made at
+    once, and one that perishes would be made to be thrown away.
+    """
+    may_lag = np.isfinite(problem.backlog_cost) | np.isfinite(problem.shortage_cost)
+    share = problem.carrying_cost * ~may_lag
+    for item, bill in enumerate(problem.components):
+        inside = sum(per * problem.carrying_cost[component] for component, per in bill)
+        bears = 0 if problem.items[item].shelf_life else share[item]
+        for component, _ in bill if inside > bears and problem.made[item] else ():
+            share[component] = min(share[component], problem.carrying_cost[component] * bears / inside)
+    return share
 
 
 def _relaxed(scales: Scales, sizing: LotSizing, best: Score) -> Relaxed:

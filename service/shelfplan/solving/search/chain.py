@@ -9,7 +9,7 @@ import numpy as np
 
 from shelfplan.planning.calendar import NEVER
 from shelfplan.planning.fitting import cut_to_fit
-from shelfplan.planning.problem import Floats, Grade, Solution
+from shelfplan.planning.problem import Floats, Grade, Ints, Solution
 from shelfplan.planning.replay import Score, score_of
 from shelfplan.planning.tolerances import DUST, SOLVER_SLACK
 from shelfplan.solving.ranges import unavoidable_cost
@@ -49,6 +49,8 @@ class Schedule(NamedTuple):
     """If not, resources and storages may be overloaded on the way, at a penalty."""
     deadline: float | None = None
     """Cool faster if need be, so as to end by then."""
+    movers: Ints | None = None
+    """Only these items get moves."""
 
 
 class Chain:
@@ -93,16 +95,17 @@ class Chain:
 
     def anneal(self, start: Floats, schedule: Schedule, give_up: Callable[[], bool]) -> Floats:
         self._load(start)
+        patch = None if schedule.movers is None else Patch(schedule.movers, 0, self._problem.periods)
         penalties = 2 * self._scales.limit_stake
         began, done, progress = time.monotonic(), 0, 0.0
-        moves = max(100, min(schedule.moves // _STAGES, _MOST_MOVES_A_CALL))
+        moves = min(max(schedule.moves // _STAGES, 100 if schedule.heat else 2000), _MOST_MOVES_A_CALL)
         while progress < 1 and not give_up():
-            heat = schedule.heat * (_COLDEST / schedule.heat) ** (progress / _COOL_UNTIL)
-            if progress > _COOL_UNTIL:
+            heat = schedule.heat and schedule.heat * (_COLDEST / schedule.heat) ** (progress / _COOL_UNTIL)
+            if heat and progress > _COOL_UNTIL:
                 heat = 0.3 * _COLDEST * (progress < _GREEDY_FROM)
             if not schedule.strict:
                 self._adjust(penalties, moves / schedule.moves, progress)
-            self._run(annealing.ANNEAL, moves, heat)
+            self._run(annealing.ANNEAL, moves, heat, patch)
             done += moves
             progress = done / schedule.moves
             if schedule.deadline is not None:

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching
-from numba.core.types import Integer, unliteral
+from numba.core import caching, types
 
 from shelfplan.planning import tolerances
 
@@ -64,11 +63,12 @@ def part(function: Kernel) -> Kernel:
     """Compiles a function that only kernels call."""
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
     compiled: Any = numba.njit(**options)(function)
+    plain_type: Any = types.unliteral
     template_for = compiled.get_call_template
 
     def for_plain_types(arguments: Any, keywords: Any) -> Any:
         """Numba would compile it anew for each constant and each width of integer."""
-        plain = [numba.int64 if isinstance(kind, Integer) else unliteral(kind) for kind in arguments]
+        plain = [numba.int64 if isinstance(kind, types.Integer) else plain_type(kind) for kind in arguments]
         return template_for(tuple(plain), keywords)
 
     compiled.get_call_template = for_plain_types

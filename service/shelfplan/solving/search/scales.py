@@ -118,6 +118,14 @@ class Scales:
         options["unit_cost"] += trace[item] * is_pool * (options["source"] > 0)
         return exact._replace(items=items, steps=steps, options=options, deliveries=deliveries)
 
+    def movers_near(self, items: Ints) -> Ints:
+        """The turns of these items and their components."""
+        near = [
+            *items.tolist(),
+            *(edge.component for item in items.tolist() for edge in self.ranges.components[item]),
+        ]
+        return self.movers[np.isin(self.movers, near)]
+
     def patch(self, random: np.random.Generator) -> Patch:
         """Some periods of a few products that share components, and of those components."""
         ranges, periods = self.ranges, self.problem.periods
