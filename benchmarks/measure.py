@@ -8,17 +8,17 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import psutil
 
 from benchmarks.generate import SHAPES
-from benchmarks.thesis_model import covers, thesis_program
+from benchmarks.textbook import covers, textbook_program
+from benchmarks.tuned_mrp import tuned_mrp
 from shelfplan.engine import PlanRequest, make_plan
 from shelfplan.messages import Forecast, Inventory, Plant, SolveOptions
 from shelfplan.planning.build import build_problem
-from shelfplan.planning.mrp import lot_for_lot
-from shelfplan.planning.replay import replay
 from shelfplan.sheets.folder import read_inputs
 from shelfplan.solving.milp.backends import Solver
 from shelfplan.solving.milp.linear import Effort, Program, ProgramBuilder
@@ -28,7 +28,7 @@ from shelfplan.solving.solve import warm_up
 @dataclass
 class Result:
     cost: float | None = None
-    """None if the planner gave no plan."""
+    """The objective. None if the planner gave no plan."""
     bound: float | None = None
     shortage: float = 0
     optimal: bool = False
@@ -70,10 +70,16 @@ def _measured(planner: str, case: str, options: SolveOptions) -> Result:
             warm_up()
         solver = Solver("gurobi" if options.solver == "gurobi" else "highs", 1)
         solver.run(_smallest_program(), Effort(60, 0), lambda _: None, lambda: False)
+    planners = {
+        "shelfplan": _shelfplan,
+        "plain": _textbook,
+        "strong": partial(_textbook, strong=True),
+        "mrp": _mrp,
+    }
     children, done = [0], threading.Event()
     threading.Thread(target=_watch_children, args=(children, done), daemon=True).start()
     began = time.monotonic()
-    result = {"shelfplan": _shelfplan, "thesis": _thesis, "mrp": _mrp}[planner](inputs, options)
+    result = planners[planner](inputs, options)
     result.seconds = time.monotonic() - began
     done.set()
     own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if psutil.MACOS else 1024)
@@ -101,24 +107,25 @@ def _shelfplan(inputs: tuple[Plant, Forecast, Inventory], options: SolveOptions)
     trace = []
     request = PlanRequest(*inputs)
     plan = make_plan(request, options, on_progress=lambda news: trace.append(news[:2])).plan
-    # A plant that values its ending stock has an objective other than its cost.
-    bound = plan.solve.bound and plan.solve.bound + plan.cost.total - plan.solve.objective
     shortage = sum(shortage.quantity for shortage in plan.shortages)
-    return Result(plan.cost.total, bound, shortage, plan.solve.status == "optimal", trace=trace)
+    return Result(
+        plan.solve.objective, plan.solve.bound, shortage, plan.solve.status == "optimal", trace=trace
+    )
 
 
 def _mrp(inputs: tuple[Plant, Forecast, Inventory], _: SolveOptions) -> Result:
-    problem = build_problem(*inputs)
-    replayed = replay(problem, lot_for_lot(problem))
-    return Result(replayed.cost.total, shortage=float(replayed.lost.sum()))
+    replayed = tuned_mrp(build_problem(*inputs))
+    return Result(replayed.score.objective, shortage=float(replayed.lost.sum()))
 
 
-def _thesis(inputs: tuple[Plant, Forecast, Inventory], options: SolveOptions) -> Result:
+def _textbook(
+    inputs: tuple[Plant, Forecast, Inventory], options: SolveOptions, strong: bool = False
+) -> Result:
     """The solver's own objective, under free picking, which can only flatter it."""
     began, problem = time.monotonic(), build_problem(*inputs)
     if not covers(problem):
         return Result()
-    program, result = thesis_program(problem), Result()
+    program, result = textbook_program(problem, strong), Result()
     deadline = began + options.time_limit
 
     def note(news) -> None:
@@ -126,7 +133,7 @@ def _thesis(inputs: tuple[Plant, Forecast, Inventory], options: SolveOptions) ->
             result.cost = float(program.cost @ news.values + program.offset)
             result.trace.append((time.monotonic() - began, result.cost))
 
-    effort = Effort(max(deadline - time.monotonic(), 0.01), options.gap, options.seed, tuned=False)
+    effort = Effort(max(deadline - time.monotonic(), 0.01), options.gap / 10, options.seed, tuned=False)
     report = Solver(options.solver, 1).run(program, effort, note, lambda: time.monotonic() > deadline)
     note(report)
     result.bound, result.optimal = report.bound if report.bound > 0 else None, report.state == "optimal"

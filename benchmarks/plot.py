@@ -11,14 +11,12 @@ from benchmarks.measure import Result
 def draw(curves: dict[str, tuple[Result, Result, Result]], target: Path) -> None:
     figure = Figure(figsize=(2.9 * len(curves), 3.3), layout="constrained")
     panels = figure.subplots(1, len(curves), squeeze=False, sharey=True)[0]
-    for panel, (name, (ours, thesis, mrp)) in zip(panels, curves.items(), strict=True):
-        for result, label, colour in ((ours, "Shelfplan", "#0b6e4f"), (thesis, "Thesis's model", "#c8553d")):
+    for panel, (name, (ours, textbook, mrp)) in zip(panels, curves.items(), strict=True):
+        for result, label, colour in ((ours, "Shelfplan", "#0b6e4f"), (textbook, "Textbook MILP", "#c8553d")):
             points = [*result.trace, (result.seconds, result.cost)] if result.cost else []
             over = [cost / ours.cost - 1 for _, cost in points]
             panel.step([seconds for seconds, _ in points], over, where="post", color=colour, label=label)
-        panel.axhline(
-            mrp.cost / ours.cost - 1, color="#555", linestyle="--", linewidth=1, label="Lot-for-lot MRP"
-        )
+        panel.axhline(mrp.cost / ours.cost - 1, color="#555", linestyle="--", linewidth=1, label="Tuned MRP")
         if ours.bound:
             panel.axhline(ours.bound / ours.cost - 1, color="#2d6cdf", linestyle=":", label="Final bound")
         panel.set(

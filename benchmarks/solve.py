@@ -1,6 +1,6 @@
-"""Plans cases beside two baselines, and checks the targets for speed and quality.
+"""Plans cases beside the textbook MILP and tuned MRP, and checks the targets for speed and quality.
 
-    python -m benchmarks.solve                   generated plants of every size, flat and deep
+    python -m benchmarks.solve                   generated plants of every size and shape
     python -m benchmarks.solve CASE...           folders, or generated plants such as medium-deep-3
     python -m benchmarks.solve --prove FOLDER... solve to optimality, and compare the time to proof
 
@@ -10,25 +10,44 @@ Gurobi's free licence forbids publishing what `--solver gurobi` prints.
 import argparse
 import math
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import geometric_mean
+from typing import NamedTuple
 
-from benchmarks.generate import SIZES
-from benchmarks.measure import Result, expected_cost, inputs_of, measure
+from benchmarks.generate import SHAPES, SIZES
+from benchmarks.measure import Result, expected_cost, measure
 from shelfplan.messages import SolveOptions
 
-# By name or size: seconds, the most above the reference cost, and the widest proven gap.
+
+class Target(NamedTuple):
+    seconds: float
+    over: float = math.inf
+    """The most above the reference cost."""
+    gap: float = math.inf
+    megabytes: float = 2048
+
+
+# By the start of a case's name; the first that fits counts.
 TARGETS = {
-    "small": [(1, 0.003, None)],
-    "medium": [(5, 0.01, None), (60, 0, 0.02)],
-    "large": [(30, 0.01, 0.05)],
-    "huge": [(60, 0.015, 1)],
-    "automotive": [(10, 0.001, None)],
+    "small": Target(1, 0.003),
+    "medium-deep": Target(5, gap=0.05),
+    "large-deep": Target(30, gap=0.05),
+    "huge-deep": Target(60, gap=0.1),
+    "large-days": Target(30, gap=0.05, megabytes=1024),
+    "large-buying": Target(30, 0.01, 0.08, megabytes=1024),
+    "medium": Target(5, 0.01, 0.015),
+    "large": Target(30, 0.01, 0.015),
+    "huge": Target(60, 0.015, 0.025),
+    "automotive": Target(10, 0.001),
+    "G": Target(10, 0.002),
+    "": Target(10, 0.01),
 }
-MOST_MEGABYTES = 2048
-HEADER = (
-    "| Case | Slots | Limit | Cost | Over reference | Bound | Gap | Seconds | MB "
-    "| Thesis's model | MRP | Target |"
+# Beside the better textbook model: how much dearer a plan, and how much lower a bound, may be
+OVER_TEXTBOOK, UNDER_TEXTBOOK = 0.001, 0.005
+COLUMNS = (
+    *("Case", "Limit", "Cost", "Over best known", "Gap", "Seconds", "MB"),
+    *("Plain MILP", "Strong MILP", "Their bound", "Tuned MRP", "Targets"),
 )
 
 
@@ -39,7 +58,7 @@ def main() -> int:
     parser.add_argument("--solver", choices=["highs", "gurobi"], default="highs")
     parser.add_argument("--time-limit", type=float, help="in place of each target's own")
     parser.add_argument("--prove", action="store_true", help="use a gap of 0")
-    parser.add_argument("--no-thesis", action="store_true", help="leave the slow baseline out")
+    parser.add_argument("--no-textbook", action="store_true", help="leave the slow baselines out")
     parser.add_argument(
         "--reference",
         type=float,
@@ -49,50 +68,53 @@ def main() -> int:
     )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw cost against time")
     arguments = parser.parse_args()
-    generated = [
-        f"{size}-{shape}-{seed}" for shape in ("flat", "deep") for size in SIZES for seed in arguments.seeds
-    ]
+    generated = [f"{size}-{shape}-{seed}" for shape in SHAPES for size in SIZES for seed in arguments.seeds]
     cases = arguments.cases or generated
     return 0 if (prove if arguments.prove else check_targets)(cases, arguments) else 1
 
 
 def check_targets(cases: list[str], arguments: argparse.Namespace) -> bool:
-    print(HEADER, "|" + "---|" * (HEADER.count("|") - 1), sep="\n")
+    print(f"| {' | '.join(COLUMNS)} |", "|---" + "|--:" * (len(COLUMNS) - 2) + "|---|", sep="\n")
     all_met, curves = True, {}
     for case in cases:
-        name, plant = Path(case).name, inputs_of(case)[0]
-        slots = (len(plant.products) + len(plant.materials)) * plant.horizon
-        targets = TARGETS.get(name.split("-")[0], [(10, math.inf, None)])
-        options = SolveOptions(solver=arguments.solver)
+        name = Path(case).name
+        target = next(target for start, target in TARGETS.items() if name.startswith(start))
+        options = SolveOptions(solver=arguments.solver, time_limit=arguments.time_limit or target.seconds)
         mrp, reference = measure("mrp", case, options), expected_cost(case)
-        if arguments.time_limit:
-            targets = [min(targets, key=lambda target: abs(target[0] - arguments.time_limit))]
         if reference is None and arguments.reference:
-            limit = arguments.reference * (arguments.time_limit or targets[0][0])
-            reference = measure(
-                "shelfplan", case, options.model_copy(update={"time_limit": limit, "seed": 1})
-            ).cost
-        for limit, most_over, widest_gap in targets:
-            options = options.model_copy(update={"time_limit": arguments.time_limit or limit})
-            ours = measure("shelfplan", case, options)
-            thesis = Result() if arguments.no_thesis else measure("thesis", case, options)
-            over = None if reference is None else ours.cost / reference - 1
-            misses = _misses(
-                ours, mrp, options.time_limit, over is not None and over >= most_over, widest_gap
-            )
-            all_met &= not misses
-            row = [name, f"{slots:,}", f"{options.time_limit:g} s", f"{ours.cost:,.0f}", _percent(over, "+")]
-            row += [f"{ours.bound:,.0f}" if ours.bound else "", _percent(ours.gap), f"{ours.seconds:.1f}"]
-            row += [
-                f"{ours.megabytes:.0f}",
-                "" if arguments.no_thesis else _beside(thesis, ours),
-                _beside(mrp, ours),
-            ]
-            verdict = (
-                f"missed: {', '.join(misses)}" if misses else "met" if reference else "met, cost unchecked"
-            )
-            print("|", " | ".join([*row, verdict]), "|", flush=True)
-            curves[name] = (ours, thesis, mrp)
+            longer = {"time_limit": arguments.reference * options.time_limit, "seed": 1}
+            reference = measure("shelfplan", case, options.model_copy(update=longer)).cost
+        ours = measure("shelfplan", case, options)
+        textbook = [] if arguments.no_textbook else _textbook_models(case, options)
+        their_cost = min((each.cost for each in textbook if each.cost), default=math.inf)
+        their_bound = max((each.bound for each in textbook if each.bound), default=None)
+        over = None if reference is None else ours.cost / reference - 1
+        misses = {
+            "cost": over is not None and over >= target.over,
+            "gap": (math.inf if ours.gap is None else ours.gap) > target.gap,
+            "textbook's cost": ours.cost > their_cost * (1 + OVER_TEXTBOOK),
+            "textbook's bound": their_bound and (ours.bound or 0) < their_bound * (1 - UNDER_TEXTBOOK),
+            "time": ours.seconds > options.time_limit,
+            "memory": ours.megabytes >= target.megabytes,
+            "shortage": ours.shortage > (0 if their_cost < math.inf else mrp.shortage) + 1e-6,
+        }
+        missed = [what for what, is_missed in misses.items() if is_missed]
+        all_met &= not missed
+        row = [
+            name,
+            f"{options.time_limit:g} s",
+            f"{ours.cost:,.0f}",
+            _percent(over, "+"),
+            _percent(ours.gap),
+        ]
+        row += [f"{ours.seconds:.1f}", f"{ours.megabytes:.0f}"]
+        row += [_beside(each, ours) for each in textbook] or ["", ""]
+        row += [
+            _percent(their_bound and ours.bound and their_bound / ours.bound - 1, "+"),
+            _beside(mrp, ours),
+        ]
+        print("|", " | ".join([*row, f"missed: {', '.join(missed)}" if missed else "met"]), "|", flush=True)
+        curves[name] = (ours, min(textbook, key=lambda each: each.cost or math.inf, default=Result()), mrp)
     if arguments.plot:
         from benchmarks.plot import draw
 
@@ -100,15 +122,10 @@ def check_targets(cases: list[str], arguments: argparse.Namespace) -> bool:
     return all_met
 
 
-def _misses(ours: Result, mrp: Result, limit: float, too_dear: bool, widest_gap: float | None) -> list[str]:
-    checks = {
-        "cost": too_dear,
-        "gap": widest_gap is not None and (ours.gap is None or ours.gap >= widest_gap),
-        "time": ours.seconds > limit,
-        "memory": ours.megabytes >= MOST_MEGABYTES,
-        "shortage": ours.shortage > mrp.shortage + 1e-6,
-    }
-    return [name for name, missed in checks.items() if missed]
+def _textbook_models(case: str, options: SolveOptions) -> list[Result]:
+    """Each takes one core, so they run side by side."""
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(lambda model: measure(model, case, options), ("plain", "strong")))
 
 
 def _percent(share: float | None, sign: str = "") -> str:
@@ -127,7 +144,7 @@ def prove(cases: list[str], arguments: argparse.Namespace) -> bool:
     """Each plan must cost its stated optimum; one that is not proven must at least not undercut it."""
     options = SolveOptions(solver=arguments.solver, gap=0, time_limit=arguments.time_limit or 60)
     print(
-        "| Case | Cost | Optimum | Proven | Seconds | Thesis's model | Times faster |",
+        "| Case | Cost | Optimum | Proven | Seconds | Plain MILP | Times faster |",
         "|---" * 7 + "|",
         sep="\n",
     )
@@ -144,11 +161,11 @@ def prove(cases: list[str], arguments: argparse.Namespace) -> bool:
             "yes" if ours.optimal else "no",
         ]
         row.append(f"{ours.seconds:.2f}")
-        if not arguments.no_thesis:
+        if not arguments.no_textbook:
             # A baseline that runs out of time counts with the limit, which understates the ratio.
-            thesis = measure("thesis", case, options)
-            ratios.append(thesis.seconds / ours.seconds)
-            row += [f"{'' if thesis.optimal else 'over '}{thesis.seconds:.2f}", f"{ratios[-1]:.1f}"]
+            plain = measure("plain", case, options)
+            ratios.append(plain.seconds / ours.seconds)
+            row += [f"{'' if plain.optimal else 'over '}{plain.seconds:.2f}", f"{ratios[-1]:.1f}"]
         print("|", " | ".join(row), "|", flush=True)
     if ratios:
         print(f"\nGeometric mean: {geometric_mean(ratios):.1f} times faster.")

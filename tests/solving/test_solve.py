@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from benchmarks.generate import generate
-from benchmarks.thesis_model import thesis_program
+from benchmarks.textbook import textbook_program
 from shelfplan.messages import SolveOptions
 from shelfplan.planning.build import build_problem
 from shelfplan.planning.mrp import lot_for_lot
@@ -129,14 +129,17 @@ def test_a_tiny_plant_does_not_compile(tmp_path):
     assert not list(tmp_path.rglob("*.nbc"))
 
 
-def test_the_baseline_formulation_has_the_same_optimum():
+@pytest.mark.parametrize("strong", [False, True])
+def test_the_baseline_formulation_has_the_same_optimum(strong):
     """Otherwise the benchmark would compare two different problems."""
     resin = {"item": "resin", "unit_cost": 2, "order_cost": 40, "holding_cost": 1, "disposal_cost": 1}
     resin |= {"batch_size": 25, "max_order": 100, "shelf_life": "P2W"}
     panel = TINY["products"][0] | {"bom": {"resin": 2}}
     policy = {"picking": "free", "ending_stock": "ignore"}
     problem = build_problem(*case(products=[panel], materials=[resin], demand=TINY["demand"], policy=policy))
-    baseline = Solver("highs", 1).run(thesis_program(problem), Effort(60, 0), lambda _: None, lambda: False)
+    baseline = Solver("highs", 1).run(
+        textbook_program(problem, strong), Effort(60, 0), lambda _: None, lambda: False
+    )
     ours = solve(problem, SolveOptions(solver="highs", gap=0, time_limit=60)).solve
     assert (baseline.state, ours.status) == ("optimal", "optimal")
     assert baseline.bound == pytest.approx(ours.objective)

@@ -51,10 +51,11 @@ class Searcher:
             self._polish(ends_by, give_up)
             return
         moves, polishing = self._moves, share * (self._moves >= longest)
-        if self._most_moves_made and possible < (1 + 2 * _GROWTH) * moves:
+        is_last = self._most_moves_made and possible < (1 + 2 * _GROWTH) * moves
+        if is_last or self._incumbent.clock.is_starved:
             # More than is possible, so that the deadline sets the pace.
             moves = int(1.5 * possible)
-            polishing = share * (possible > _WORTH_POLISHING * sweep)
+            polishing = share * bool(is_last and possible > _WORTH_POLISHING * sweep)
         self.run(min(moves, longest), ends_by - polishing * (ends_by - began), give_up)
         took = max(time.monotonic() - began, 1e-6)
         self._moves_a_second = self._chain.moves_made / took
