@@ -45,13 +45,13 @@ def test_a_sound_plan_is_priced_part_by_part():
 
 
 def test_too_little_production_is_a_shortage_not_a_fault():
-    assert replayed({"panel": [3], "resin": [6]}).score.shortage == (2,)
+    assert replayed({"panel": [3], "resin": [6]}).score.shortage == (100 * 2 / 5,)
 
 
 def test_an_overfull_storage_ranks_below_any_shortage():
     freezer = {"resin": {"storage": {"freezer": 1}}, "storages": [{"name": "freezer", "capacity": 4}]}
     overfull, idle = replayed({"panel": [0, 5], "resin": [10]}, **freezer), replayed({}, **freezer)
-    assert (overfull.score.overflow, idle.score.shortage) == (6, (5,))
+    assert (overfull.score.overflow, idle.score.shortage) == (6, (100,))
     assert idle.score.beats(overfull.score)
 
 

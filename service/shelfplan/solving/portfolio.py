@@ -33,7 +33,7 @@ _BEFORE_LOADING, _BEFORE_COMPILING = 0.7, 3
 _WORTH_COMPILING, _WORTH_A_MILP = 60, 2
 _WIDE_GAP = 0.15
 # What one unit of `work_limit` buys, and how many it takes to bring in the MILP
-_MOVES_A_WORK, _NODES_A_WORK, _PARTS_A_WORK = 600_000, 200, 2
+_MOVES_A_WORK, _NODES_A_WORK, _PARTS_A_WORK, _OPTIONS_A_WORK = 600_000, 200, 2, 1000
 _WORK_FOR_PARTS, _WORK_FOR_THE_WHOLE = 0.5, 10
 
 
@@ -116,7 +116,8 @@ class Portfolio:
         if (searcher := self._searcher(0)) is None:
             return
         searcher.run(int(0.2 * work * _MOVES_A_WORK), None, self._clock.must_end)
-        self.milp.prove(range(incumbent.cost_goal), self._clock.must_end, nodes, good_start=False)
+        if self._size <= max(_SMALL, work * _OPTIONS_A_WORK):
+            self.milp.prove(range(incumbent.cost_goal), self._clock.must_end, nodes, good_start=False)
         self._climb(incumbent.best.score, 0.1 * work, None)
         searcher.run(int(0.8 * work * _MOVES_A_WORK), None, incumbent.is_over)
         if work >= _WORK_FOR_PARTS and self._size <= _SMALL:
