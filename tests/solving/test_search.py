@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 
 from benchmarks.generate import SHAPES
 from shelfplan.planning.build import build_problem
+from shelfplan.planning.commitments import Commitments, Planned
 from shelfplan.planning.fitting import cut_to_fit
 from shelfplan.planning.mrp import lot_for_lot
-from shelfplan.planning.problem import Commitments, Planned, Solution
+from shelfplan.planning.problem import Solution
 from shelfplan.planning.replay import ReplayError, replay
 from shelfplan.planning.surplus import without_surplus
 from shelfplan.solving.ranges import Ranges

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from shelfplan.messages import InputError
 from shelfplan.messages.actions import Action
 from shelfplan.messages.outputs import Disposal, Inputs, Order
-from shelfplan.planning.problem import Planned
+from shelfplan.planning.commitments import Planned
 
 FORMAT = 1
 KEEP_DAYS = 60

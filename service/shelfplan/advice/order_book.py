@@ -14,7 +14,7 @@ from shelfplan.messages import Acknowledgement, Inventory, Plant
 from shelfplan.messages.inputs import Receipt
 from shelfplan.messages.plant import Material, Product
 from shelfplan.planning.calendar import Calendar, today_at
-from shelfplan.planning.problem import Commitments, Planned
+from shelfplan.planning.commitments import Commitments, Planned
 from shelfplan.planning.supply_days import source_of
 from shelfplan.planning.timetables import expiry_after
 from shelfplan.planning.warnings import Warnings

@@ -19,7 +19,8 @@ from shelfplan.advice.pegging import peg
 from shelfplan.advice.shortages import Shortfalls
 from shelfplan.messages.actions import Action
 from shelfplan.messages.outputs import InputKind, Inputs, Plan, PlanWarning, Recommendation, Solve
-from shelfplan.planning.problem import Planned, Problem
+from shelfplan.planning.commitments import Planned
+from shelfplan.planning.problem import Problem
 from shelfplan.planning.replay import Replay
 from shelfplan.planning.stability import projected_stock
 

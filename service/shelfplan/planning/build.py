@@ -12,9 +12,10 @@ from shelfplan.planning.bills import Bills, bills_of
 from shelfplan.planning.buffers import with_safety_stock, with_storage_room
 from shelfplan.planning.calendar import NEVER, Calendar, today_at
 from shelfplan.planning.capacity import Capacity, limits_of
+from shelfplan.planning.commitments import Commitments
 from shelfplan.planning.demand import demand_by_day
 from shelfplan.planning.options import deliveries_of, draws_of, fixed_cost_of, options_of, price_breaks_of
-from shelfplan.planning.problem import Commitments, Floats, Lot, Problem, Role, ShortageGoal
+from shelfplan.planning.problem import Floats, Lot, Problem, Role, ShortageGoal
 from shelfplan.planning.requirements import exploded, rolled_up
 from shelfplan.planning.snapshot import Snapshot
 from shelfplan.planning.stability import anchored

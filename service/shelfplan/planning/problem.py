@@ -8,7 +8,6 @@ Parents come before their components. Steps and options are numbered through all
 """
 
 from dataclasses import dataclass, field
-from datetime import date
 from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -16,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shelfplan.messages.inputs import Receipt
 from shelfplan.messages.outputs import PlanWarning
 from shelfplan.messages.plant import Material, Plant, Product
 from shelfplan.planning.calendar import Calendar
@@ -197,35 +195,6 @@ class Exposure(NamedTuple):
     shortage: float
     waste: float
     through: int
-
-
-class Planned(NamedTuple):
-    item: str
-    day: date
-    """An order's `due_on`, or a run's date."""
-    quantity: float
-    supplier: str | None = None
-    source: int = 0
-    """Tells apart the sources of one supplier."""
-
-
-@dataclass(frozen=True)
-class Commitments:
-    """What earlier plans, and buyers' answers to them, mean for this one."""
-
-    receipts: tuple[Receipt, ...] = ()
-    """Orders that were placed but that no snapshot shows yet."""
-    scrapped: frozenset[tuple[str, str]] = frozenset()
-    """Items and lots that are gone if they have expired, though a snapshot may still show them."""
-    declined: tuple[Planned, ...] = ()
-    """Each closes its period for that item and source."""
-    orders: tuple[Planned, ...] = ()
-    """Published orders that are still open."""
-    runs: tuple[Planned, ...] = ()
-    published_through: date | None = None
-    """The last day of the previous plan's horizon; None if there is no previous plan."""
-    projected: dict[str, list[float]] = field(default_factory=dict)
-    """The previous plan's `projected_stock`, if the plant is the same."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from shelfplan.planning.problem import Commitments, Flags, Floats, Options, Problem, Role
+from shelfplan.planning.commitments import Commitments
+from shelfplan.planning.problem import Flags, Floats, Options, Problem, Role
 from shelfplan.planning.replay import planned_lots
 from shelfplan.planning.requirements import gross_requirements, rolled_up
 from shelfplan.planning.shelf import draw_down

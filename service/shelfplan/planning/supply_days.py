@@ -13,7 +13,8 @@ from shelfplan.messages.plant import Material, Plant, Product
 from shelfplan.planning.bills import Bills
 from shelfplan.planning.calendar import Calendar
 from shelfplan.planning.capacity import Capacity
-from shelfplan.planning.problem import Commitments, Floats, Ints, Planned, Role
+from shelfplan.planning.commitments import Commitments, Planned
+from shelfplan.planning.problem import Floats, Ints, Role
 from shelfplan.planning.snapshot import Snapshot
 from shelfplan.planning.timetables import Obstacle, Timetable, Timetables
 from shelfplan.planning.tolerances import DUST, batches_up

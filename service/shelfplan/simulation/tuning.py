@@ -1,4 +1,4 @@
-"""Tunes MRP on the past: each item gets the safety stock and cover with which the plant would have cost least.
+"""Tunes MRP on the past: each item gets the safety stock and cover that would have cost the plant least.
 
 The past is lived through in whole periods, from each item's cheapest source, and with no shared limits.
 """

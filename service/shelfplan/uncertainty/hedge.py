@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from shelfplan.messages import Forecast, Inventory
+from shelfplan.planning.commitments import Commitments
 from shelfplan.planning.mrp import lot_for_lot
-from shelfplan.planning.problem import Commitments, Flags, Floats, LimitKind, Problem, Role
+from shelfplan.planning.problem import Flags, Floats, LimitKind, Problem, Role
 from shelfplan.planning.replay import Replay, replay
 from shelfplan.planning.tolerances import NOISE, SLIVER
 from shelfplan.solving.outcome import Outcome

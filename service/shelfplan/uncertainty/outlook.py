@@ -6,8 +6,9 @@ import numpy as np
 
 from shelfplan.messages import Forecast, InputError, Inventory
 from shelfplan.planning.build import build_problem
+from shelfplan.planning.commitments import Commitments
 from shelfplan.planning.forecasts import days_of, period_of
-from shelfplan.planning.problem import Commitments, Flags, Floats, Ints, Problem, Role
+from shelfplan.planning.problem import Flags, Floats, Ints, Problem, Role
 
 _PERIODS_AHEAD = {"day": 84, "week": 26, "month": 12}
 _WEEK = 7

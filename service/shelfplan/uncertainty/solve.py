@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from shelfplan.messages import Forecast, Inventory, SolveOptions
-from shelfplan.planning.problem import Commitments, Problem
+from shelfplan.planning.commitments import Commitments
+from shelfplan.planning.problem import Problem
 from shelfplan.solving.outcome import Outcome, Progress, SolveStopped
 from shelfplan.solving.solve import solve
 from shelfplan.uncertainty import rollout

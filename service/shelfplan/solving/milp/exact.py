@@ -20,6 +20,7 @@ from shelfplan.solving.milp.backends import GiveUp, Solver
 from shelfplan.solving.milp.formulation import Abandoned, Enforced, Formulation
 from shelfplan.solving.milp.linear import Effort, Report, Vector
 from shelfplan.solving.milp.option_rows import COARSE_BATCHES
+from shelfplan.solving.milp.variants import breaking_ties, pricing_shortage
 
 # An earlier goal leaves most of the remaining time to the later ones.
 _EARLY_GOAL_SHARE = 0.4
@@ -176,7 +177,7 @@ class Milp:
         )
         effort = self.effort(0, _ROUNDING_NODES)._replace(may_be_infeasible=True)
         whole = self.solver.run(
-            model.pricing_shortage(rounding) if claimed.shortage < model.among.shortage else rounding,
+            pricing_shortage(model, rounding) if claimed.shortage < model.among.shortage else rounding,
             effort,
             lambda _: None,
             give_up,
@@ -213,7 +214,7 @@ class Milp:
         while has_ties and (model := self.formulate(incumbent.cost_goal, give_up)):
             effort = self.effort(1e-4, 20)._replace(may_be_infeasible=True)
             values = self.solver.run(
-                model.breaking_ties(incumbent.best.score.objective), effort, lambda _: None, give_up
+                breaking_ties(model, incumbent.best.score.objective), effort, lambda _: None, give_up
             ).values
             if values is None or incumbent.offer(model.solution(values), wins_ties=True) is incumbent.best:
                 return

@@ -8,6 +8,7 @@ from shelfplan.planning.problem import Flags, Floats, LimitKind
 from shelfplan.solving.milp.backends import GiveUp
 from shelfplan.solving.milp.exact import Milp
 from shelfplan.solving.milp.formulation import Formulation
+from shelfplan.solving.milp.variants import adding_to, holding, pricing_shortage
 
 _NODES, _GAP = 50, 1e-5
 # Sizes of a part, in items times periods
@@ -43,7 +44,7 @@ class FixAndOptimise:
         The search finds good setups, but cannot fill a tight line exactly.
         """
         if model := self._current_model(give_up):
-            program = model.pricing_shortage(model.adding_to(setups))
+            program = pricing_shortage(model, adding_to(model, setups))
             effort = self._milp.effort(0, None)._replace(may_be_infeasible=True)
             if (values := self._milp.solver.run(program, effort, lambda _: None, give_up).values) is not None:
                 self._solve(model, np.zeros(len(setups), dtype=bool), model.quantities(values), give_up)
@@ -65,7 +66,7 @@ class FixAndOptimise:
         milp, seed = self._milp, int(self._random.integers(2**30))
         effort = milp.effort(_GAP, _NODES)._replace(seed=seed, trust_start=True, may_be_infeasible=True)
         # Where quantities are all but continuous, only the setups are held.
-        program = model.pricing_shortage(model.holding(free, start, quantities=not milp.is_smooth))
+        program = pricing_shortage(model, holding(model, free, start, quantities=not milp.is_smooth))
         program = replace(program, integer=program.integer & ~(model.fine & milp.is_smooth))
         report = milp.solver.run(program, effort, lambda _: None, give_up)
         milp.settle(model, report.values, give_up)

@@ -1,5 +1,6 @@
 """The scales of one problem, and the prices that steer the search. All its runs share them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,9 +38,11 @@ class Scales:
             problem.carrying_cost + 0.25 * problem.fixed_cost / use + 0.01 * problem.worth + 1e-9
         )
         """About what it is worth to have a unit one period sooner or later."""
-        self.limit_use = np.maximum(self._over_users(use, use > 0, np.add), 1e-9)
+        self.limit_use = np.maximum(
+            self._over_users(lambda item, per_unit, per_run: use[item] * per_unit + per_run), 1e-9
+        )
         self.limit_stake = np.maximum(
-            self._over_users(self.unit_stake * use, None, np.add) / self.limit_use, 1e-9
+            self._over_users(lambda item, *_: (self.unit_stake * use)[item]) / self.limit_use, 1e-9
         )
 
         active = np.bincount(options.item, ranges.most, len(use)) > 0
@@ -60,25 +63,25 @@ class Scales:
         self.tables.items["usual_gain"] = _STAKES_A_GAIN * rolled_up(once_each, stake)
         lack_price = self.tables.items["lack_price"]
         self.forbidding = np.maximum(
-            self._over_users(lack_price, None, np.maximum, divided=True), self.limit_stake
+            self._over_users(
+                lambda item, unit, run: lack_price[item] / np.where(unit > 0, unit, run), np.maximum
+            ),
+            self.limit_stake,
         )
         """[limit]: a penalty at which no overload pays."""
 
-    def _over_users(self, amount: Floats, runs: object, combine: np.ufunc, divided: bool = False) -> Floats:
-        """[limit]: an amount of each item that takes from it, combined. With `runs`, times what it takes."""
+    def _over_users(
+        self, amount: Callable[[Ints, Floats, Floats], Floats], combine: np.ufunc = np.add
+    ) -> Floats:
+        """[limit]: combines an amount for each item that takes from it, by what a unit and a run take."""
         problem, loads = self.problem, self.problem.loads
         stored, storage = np.nonzero(np.repeat(problem.space, problem.periods, axis=1))
         item = np.append(problem.options.item[loads.option], stored)
         per_unit = np.append(loads.per_unit, problem.space[stored, storage // problem.periods])
-        per_run, limit = np.append(loads.per_run, 0 * stored), np.append(loads.to, storage)
-        values = amount[item]
-        if divided:
-            values = values / np.where(per_unit > 0, per_unit, per_run)
-        elif runs is not None:
-            values = np.add(values * per_unit, per_run)
-        once = np.unique(limit * len(amount) + item, return_index=True)[1]
+        per_run, limit = np.append(loads.per_run, np.zeros(len(stored))), np.append(loads.to, storage)
+        once = np.unique(limit * len(problem.items) + item, return_index=True)[1]
         total = np.zeros(len(problem.limits.day))
-        combine.at(total, limit[once], values[once])
+        combine.at(total, limit[once], amount(item, per_unit, per_run)[once])
         return total
 
     def _steering(self, typical: float) -> Tables:
