@@ -34,7 +34,7 @@ def textbook_program(problem: Problem, strong: bool = False) -> Program:
         for lot in planned:
             option, batch = lot.option, options.batch[lot.option]
             quantity[option] = [
-                (builder.variable(lot.quantity / (batch or 1), integer=batch > 0), batch or 1)
+                (builder.variable(lot.quantity / (batch or 1), integer=bool(batch)), batch or 1)
             ]
             is_on[option] = [(builder.binary(), 1.0)]
             builder.row(quantity[option] + scaled(is_on[option], -lot.quantity), upper=0)
