@@ -58,7 +58,7 @@ def main() -> int:
     parser.add_argument("--solver", choices=["highs", "gurobi"], default="highs")
     parser.add_argument("--time-limit", type=float, help="in place of each target's own")
     parser.add_argument("--prove", action="store_true", help="use a gap of 0")
-    parser.add_argument("--no-textbook", action="store_true", help="leave the slow baselines out")
+    parser.add_argument("--no-baselines", action="store_true", help="leave out the textbook models and MRP")
     parser.add_argument(
         "--reference",
         type=float,
@@ -80,12 +80,13 @@ def check_targets(cases: list[str], arguments: argparse.Namespace) -> bool:
         name = Path(case).name
         target = next(target for start, target in TARGETS.items() if name.startswith(start))
         options = SolveOptions(solver=arguments.solver, time_limit=arguments.time_limit or target.seconds)
-        mrp, reference = measure("mrp", case, options), expected_cost(case)
+        mrp = Result() if arguments.no_baselines else measure("mrp", case, options)
+        reference = expected_cost(case)
         if reference is None and arguments.reference:
             longer = {"time_limit": arguments.reference * options.time_limit, "seed": 1}
             reference = measure("shelfplan", case, options.model_copy(update=longer)).cost
         ours = measure("shelfplan", case, options)
-        textbook = [] if arguments.no_textbook else _textbook_models(case, options)
+        textbook = [] if arguments.no_baselines else _textbook_models(case, options)
         their_cost = min((each.cost for each in textbook if each.cost), default=math.inf)
         their_bound = max((each.bound for each in textbook if each.bound), default=None)
         over = None if reference is None else ours.cost / reference - 1
@@ -134,7 +135,7 @@ def _percent(share: float | None, sign: str = "") -> str:
 
 def _beside(baseline: Result, ours: Result) -> str:
     if baseline.cost is None:
-        return "no plan"
+        return "no plan" * (baseline.seconds > 0)
     return _percent(baseline.cost / ours.cost - 1, "+") + (
         ", short" if baseline.shortage > ours.shortage else ""
     )
@@ -161,7 +162,7 @@ def prove(cases: list[str], arguments: argparse.Namespace) -> bool:
             "yes" if ours.optimal else "no",
         ]
         row.append(f"{ours.seconds:.2f}")
-        if not arguments.no_textbook:
+        if not arguments.no_baselines:
             # A baseline that runs out of time counts with the limit, which understates the ratio.
             plain = measure("plain", case, options)
             ratios.append(plain.seconds / ours.seconds)

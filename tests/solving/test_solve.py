@@ -5,19 +5,23 @@ import signal
 import subprocess
 import sys
 import threading
+import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from benchmarks.generate import generate
 from benchmarks.textbook import textbook_program
+from shelfplan.engine import PlanRequest, make_plan
 from shelfplan.messages import SolveOptions
 from shelfplan.planning.build import build_problem
 from shelfplan.planning.mrp import lot_for_lot
 from shelfplan.planning.replay import replay
 from shelfplan.solving import process
+from shelfplan.solving.milp import highs
 from shelfplan.solving.milp.backends import Solver
-from shelfplan.solving.milp.linear import Effort
+from shelfplan.solving.milp.linear import Effort, ProgramBuilder
 from shelfplan.solving.outcome import SolveStopped
 from shelfplan.solving.search import annealing, relaxation
 from shelfplan.solving.solve import solve, warm_up
@@ -143,3 +147,55 @@ def test_the_baseline_formulation_has_the_same_optimum(strong):
     ours = solve(problem, SolveOptions(solver="highs", gap=0, time_limit=60)).solve
     assert (baseline.state, ours.status) == ("optimal", "optimal")
     assert baseline.bound == pytest.approx(ours.objective)
+
+
+@pytest.fixture
+def starved(monkeypatch):
+    """Each thread is told that it has had a tenth of the processor time that it really had."""
+    real = time.thread_time
+    monkeypatch.setattr(time, "thread_time", lambda: real() / 10)
+
+
+def test_a_starved_solve_says_so_and_does_not_take_its_slowness_for_a_stall(starved, small):
+    outcome = solve(small, SolveOptions(solver="highs", time_limit=1.5))
+    assert [warning.code for warning in outcome.warnings] == ["solve_starved"]
+    assert outcome.solve.stopped_by == "time_limit"
+
+
+def test_a_replan_with_no_time_keeps_the_good_plan_for_the_same_need():
+    request = PlanRequest(*generate("small", 2))
+    first = make_plan(request, SolveOptions(solver="highs", work_limit=0.3, time_limit=120))
+    again = make_plan(replace(request, memory=first.memory, sequence=2), SolveOptions(time_limit=0.001))
+    assert again.plan.cost.total == pytest.approx(first.plan.cost.total)
+    assert again.recommendations == []
+
+
+def test_a_full_line_is_filled_exactly_and_nothing_goes_short():
+    """The three fit on the line only if they are made ahead, in odd amounts."""
+    products = [
+        {"item": name, "batch_size": None, "setup_cost": 50, "holding_cost": 1}
+        | {"uses": {"line": per}, "setup_uses": {"line": 1}}
+        for name, per in (("a", 0.7), ("b", 1.3), ("c", 0.9))
+    ]
+    demand = {"a": [3.1, 0, 9.7, 30.3], "b": [0, 4.9, 2.2, 17.7], "c": [1.1, 8.3, 0, 21.9]}
+    hours = sum(product["uses"]["line"] * sum(demand[product["item"]]) for product in products)
+    line = {"name": "line", "capacity": (hours + 12.01) / 4}
+    problem = build_problem(*case(products=products, demand=demand, resources=[line]))
+    outcome = solve(problem, SolveOptions(solver="highs", work_limit=0.05, time_limit=120))
+    assert not outcome.replay.lost.any()
+    assert outcome.shortage_proven
+
+
+def test_highs_does_not_report_the_bound_of_a_start_that_it_has_to_complete(monkeypatch):
+    """With its first pick held, the best is far dearer than the true optimum."""
+    random, builder = np.random.default_rng(0), ProgramBuilder()
+    picks = [builder.binary(1), *(builder.binary() for _ in range(40))]
+    for _ in range(6):
+        builder.row(list(zip(picks, random.integers(1, 60, 41).tolist(), strict=True)), lower=401)
+    program = builder.minimising(
+        list(zip(picks, [10_000, *random.integers(20, 60, 40).tolist()], strict=True))
+    )
+    bounds = []
+    monkeypatch.setattr(highs, "_REPORT_EVERY", 0)
+    report = highs.run(program, Effort(60, 0), lambda news: bounds.append(news.bound))
+    assert max(bounds) <= report.bound < 10_000
