@@ -17,7 +17,7 @@ from shelfplan.uncertainty.network import Network
 from shelfplan.uncertainty.outlook import outlook_of
 from shelfplan.uncertainty.risks import exposures
 
-_SCENARIOS = ((20, 512), (50, 256), (120, 128), (np.inf, 64))
+_SCENARIOS = ((15, 512), (60, 256), (120, 128), (np.inf, 64))
 """Up to so many items, so many scenarios."""
 _TIGHT = 0.98
 # A unit missing from a buffer is short in about this share of cases. Its price must outweigh keeping it.
