@@ -19,6 +19,7 @@ COPY deploy/image/cpu.sh /opt/shelfplan/
 RUN ./install --no-deps . \
     && . /opt/shelfplan/cpu.sh \
     && NUMBA_CACHE_DIR=/opt/shelfplan/search python3 -c "from shelfplan.solving.solve import warm_up; warm_up()" \
+    && NUMBA_CACHE_DIR=/opt/shelfplan/search python3 -c "from shelfplan.uncertainty.rollout import load; load()" \
     && test -n "$(find /opt/shelfplan/search -name '*.nbc')" \
     && chmod -R a+rX /opt/shelfplan
 

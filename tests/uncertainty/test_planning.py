@@ -60,10 +60,10 @@ def test_a_part_that_can_be_made_today_does_not_hold_up_its_parent():
     assert started(plan, "cream") >= started(plan, "cake") > 50
 
 
-@pytest.mark.parametrize("days", [3, 10])
-def test_an_item_whose_forecast_ends_is_not_overbought(days):
+@pytest.mark.parametrize(("first", "days"), [(0, 3), (0, 10), (8, 1)])
+def test_an_item_whose_forecast_ends_is_not_overbought(first, days):
     salt = {"item": "salt", "unit_cost": 2, "order_cost": 100, "holding_cost": 0.001, "shortage_cost": 10}
-    lines = daily("salt", 100, 20, days) + daily("pepper", 100, 20)
+    lines = daily("salt", 100, 20, first + days)[first:] + daily("pepper", 100, 20)
     plan = planned(materials=[salt, salt | {"item": "pepper"}], lines=lines)
     assert 100 * days <= started(plan, "salt", 14) <= 100 * days + 1.5 * 20 * days**0.5
     assert started(plan, "pepper") > 1500

@@ -68,9 +68,9 @@ def outlook_of(
 
 
 def _goes_on(demand: Floats) -> bool:
-    """An item's forecast has ended if it closes with a longer pause than any that it has had."""
-    pauses = np.diff(np.flatnonzero(demand), prepend=-1, append=len(demand))
-    return len(pauses) > 1 and bool(pauses[-1] <= pauses[:-1].max())
+    """An item's forecast has ended if it closes with a longer pause than any within it."""
+    pauses = np.diff(np.flatnonzero(demand), append=len(demand))
+    return len(pauses) > 0 and bool(pauses[-1] <= pauses[:-1].max(initial=1))
 
 
 def _carry_on(demand: Floats, variance: Floats, known: int) -> None:
