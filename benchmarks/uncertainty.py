@@ -47,9 +47,14 @@ def main(shapes: list[str]) -> bool:
     for shape in shapes:
         for size, (most_seconds, most_memory) in MOST.items():
             with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-                plain, uncertain = (pool.submit(measure, shape, size, spread).result() for spread in (0, SPREAD))
+                plain, uncertain = (
+                    pool.submit(measure, shape, size, spread).result() for spread in (0, SPREAD)
+                )
             seconds, memory, limited = uncertain[0] - plain[0], uncertain[1] - plain[1], uncertain[2]
-            print(f"{shape:7} {size:11} {seconds:7.2f} {memory:9.0f}  {f'{limited:.1f}' * (size == LARGE)}", flush=True)
+            print(
+                f"{shape:7} {size:11} {seconds:7.2f} {memory:9.0f}  {f'{limited:.1f}' * (size == LARGE)}",
+                flush=True,
+            )
             passed &= seconds < most_seconds and memory < most_memory and limited <= TIME_LIMIT
     return passed
 

@@ -53,6 +53,17 @@ def test_send_reads_sheets_with_the_options_of_plan(shelfplan, streams, tmp_path
     assert ordered(streams.await_plan("sheets")) == {7: 10 - 4, 8: 5}
 
 
+def test_send_gives_the_forecast_a_spread_from_past_sales(shelfplan, streams, tmp_path):
+    (folder := tmp_path / "site").mkdir()
+    (folder / "plant.json").write_text(json.dumps(plant("spread")))
+    (folder / "forecast.csv").write_text("item,date,quantity\nbread,2026-01-07,10\nbread,2026-01-08,5\n")
+    (folder / "lots.csv").write_text("item,lot,quantity\nflour,A,4\n")
+    sales = "".join(f"bread,2025-12-{day:02},{day * day % 19}\n" for day in range(1, 32))
+    (tmp_path / "sales.csv").write_text(f"item,date,quantity\n{sales}")
+    shelfplan("send", folder, "--as-of", "2026-01-05", "--history", tmp_path / "sales.csv")
+    assert [risk["item"] for risk in streams.await_plan("spread")["risks"]] == ["bread", "flour"]
+
+
 def test_send_warns_of_messages_that_will_change_nothing(shelfplan, streams, tmp_path):
     streams.add("plants", plant("late", version=2))
     streams.await_rest()

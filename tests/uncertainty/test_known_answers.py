@@ -50,6 +50,14 @@ def test_the_newsvendor_quantity_counts_the_materials_and_is_bought_too():
     assert started(plan, "dough") == 2 * started(plan, "roll")
 
 
+def test_a_part_that_would_expire_tonight_is_as_good_as_free():
+    roll = {"item": "roll", "unit_cost": 1, "shortage_cost": 10, "shelf_life": "P1D", "bom": {"dough": 2}}
+    dough = {"item": "dough", "unit_cost": 2, "disposal_cost": 9, "shelf_life": "P1D"}
+    lots = [{"item": "dough", "quantity": 1000, "expires_on": day(0)}]
+    plan = planned(products=[roll], materials=[dough], lots=lots, lines=daily("roll", 100, 30))
+    assert started(plan, "roll") == pytest.approx(np.quantile(drawn(100, 30), 0.9), rel=0.015)
+
+
 def test_low_and_high_are_read_as_the_forecasts_interval():
     lines = [
         x | {"sd": None, "low": 100 - 1.2816 * 30, "high": 100 + 1.2816 * 30} for x in daily("fish", 100, 0)

@@ -8,6 +8,7 @@ from shelfplan.planning.mrp import Mrp
 from shelfplan.planning.problem import Floats, Problem
 from shelfplan.planning.requirements import latest_options
 from shelfplan.planning.shelf import draw_down
+from shelfplan.planning.timetables import Leftover
 from shelfplan.planning.tolerances import DUST, batches_down, batches_up
 from shelfplan.uncertainty.network import Network, supply_of
 from shelfplan.uncertainty.outlook import Outlook
@@ -43,6 +44,8 @@ class Decisions:
             outlook.of_plan(column.astype(float), 0)
             for column in (options.previous, options.change_cost, options.frozen)
         )
+        self._expected = ahead.steps.demand + ahead.draws.totals(self.mrp, len(ahead.steps))
+        """[step]: use, by the decisions so far and otherwise by MRP."""
         self._can_come = latest_options(ahead) >= 0
         self._drawn = ahead.draws.totals(self.quantity * ahead.made[ahead.options.item], len(ahead.steps))
 
@@ -103,6 +106,9 @@ class Decisions:
             stock.receive(stock.lot(option, now[place]))
             links = ahead.draws.of(slice(option, option + 1))
             self._drawn[ahead.draws.to[links]] += ahead.draws.per_unit[links] * now[place]
+            self._expected[ahead.draws.to[links]] += ahead.draws.per_unit[links] * (
+                now[place] - self.mrp[option]
+            )
         return now
 
     def _best(self, item: int, stock: Stock, rule: Rule, place: int, floor: float) -> float:
@@ -114,12 +120,15 @@ class Decisions:
         if most <= 0 or most < least * (1 - DUST):
             return 0
 
+        units, value = self._doomed(option)
+
         def cost(quantity: float) -> float:
             outcome = stock.outcome(rule, place + 1, quantity)
             once = options.fixed_cost[option] * (quantity > 0) + self._change_cost[option] * (
                 quantity != previous
             )
-            return float(outcome.cost + self.price[item] * outcome.short + once)
+            saved = value @ np.minimum(units, quantity)
+            return float(outcome.cost + self.price[item] * outcome.short + once - saved)
 
         first = stock.first[place]
         end = np.searchsorted(stock.first_day, stock.first_day[first] + 2 * stock.cycle + 2)
@@ -130,6 +139,23 @@ class Decisions:
         if top := min(most, max(least, batches_up(enough, batch))):
             sizes.append(best_size(cost, batch, least, top))
         return min(sizes, key=cost)
+
+    def _doomed(self, option: int) -> tuple[Floats, Floats]:
+        """[part]: how many units could be made of what would otherwise expire at once, and its value in each.
+
+        That part is as good as free. Its disposal is not credited, so nothing is made just to avoid one.
+        """
+        ahead = self._outlook.problem
+        links = ahead.draws.of(slice(option, option + 1))
+        steps, per = ahead.draws.to[links], ahead.draws.per_unit[links]
+        parts, left = ahead.steps.item[steps], np.zeros(len(steps))
+        for n, (part, step) in enumerate(zip(parts.tolist(), steps.tolist(), strict=True)):
+            lots = [lot for lot in ahead.lots[part] if lot.last <= step and lot.leftover == Leftover.DISPOSED]
+            span = slice(int(ahead.steps.start[part]), step + 1)
+            use = self._expected[span].copy()
+            use[-1] -= per[n] * self.mrp[option]
+            left[n] = draw_down(lots, span, use.tolist()).stock[-1]
+        return left / per, ahead.worth[parts] * per
 
     def _makeable(self, option: int) -> float:
         """A part that can still come in time is no limit: it is decided later, and will follow the run."""
