@@ -2,7 +2,7 @@
 
     python -m benchmarks.uncertainty [SHAPE ...]
 
-Each plant is planned as it is and with a spread on every line, in a process of its own and with the same small
+Each plant is planned as it is and with a spread on every line, in a process of its own and with one small
 fixed effort. Processor time is counted, so that a busy machine matters less. Then the time limit is tried.
 """
 

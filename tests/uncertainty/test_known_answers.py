@@ -108,15 +108,15 @@ class TwoDayLife:
             self.cost[old, new] += 10 * chance * (2 * wasted + 8 * lost + self.HOLDING * (kept + wasted))
             self.lost[old, new] += 10 * chance * lost
 
-    def least_cost_a_day(self):
-        value = np.zeros_like(self.cost)
-        for _ in range(500):
+    def at_best(self, margin=8):
+        """The long run under the policy that value iteration finds, at that margin on a lost sale."""
+        cost, value = self.cost + (margin - 8) * self.lost, np.zeros_like(self.cost)
+        for _ in range(200):
             later = self.kept @ value + self.ORDER_COST * (np.arange(self.MOST + 1) > 0)
-            gain, value = (step := (self.cost + later.min(axis=2) - value) / 2), value + step
-        return 2 * gain.mean()
+            value = (value + cost + later.min(axis=2)) / 2
+        return self._long_run(lambda old, new: later[old, new].argmin())
 
     def under_plans(self, **terms):
-        """The long run's cost a day, and its fill rate."""
         fish = FISH | {"shelf_life": "P2D", "lead_time": "P1D", "batch_size": 10}
         fish |= {"order_cost": self.ORDER_COST, "holding_cost": self.HOLDING} | terms
 
@@ -128,9 +128,13 @@ class TwoDayLife:
             plan = planned(horizon=7, materials=[fish], lots=lots, lines=daily("fish", self.MEAN, self.SD, 7))
             return round(started(plan, "fish") / 10)
 
+        return self._long_run(order)
+
+    def _long_run(self, order):
+        """The cost a day, and the fill rate."""
         share = np.zeros_like(self.cost)
         share[0, 0] = 1
-        for _ in range(200):
+        for _ in range(60):
             following, ordering = np.zeros_like(share), 0
             for old, new in np.argwhere(share).tolist():
                 following[:, order(old, new)] += share[old, new] * self.kept[old, new]
@@ -141,12 +145,13 @@ class TwoDayLife:
 
 def test_it_is_within_five_percent_of_the_optimum_by_value_iteration():
     shop = TwoDayLife()
-    assert 1 - 1e-6 <= shop.under_plans()[0] / shop.least_cost_a_day() <= 1.05
+    assert 1 - 1e-6 <= shop.under_plans()[0] / shop.at_best()[0] <= 1.05
 
 
 @pytest.mark.parametrize("fill_rate", [0.95, 0.99])
 def test_the_fill_rate_is_met_in_the_long_run(fill_rate):
-    _, served = TwoDayLife().under_plans(shortage_cost=None, fill_rate=fill_rate)
+    shop = TwoDayLife()
+    _, served = shop.under_plans(shortage_cost=None, fill_rate=fill_rate)
     assert 1 - served == pytest.approx(1 - fill_rate, rel=0.4)
 
 

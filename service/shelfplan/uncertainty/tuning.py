@@ -12,7 +12,8 @@ _COVERS = (0.3, 0.5, 0.7, 0.85, 1, 1.2, 1.5)
 """In order cycles."""
 _LEVELS = (-20, -10, -4, 0, 4, 8, 12, 17, 23, 30, 45)
 """In tenths of a standard deviation."""
-_COARSE_SIZES, _FINEST_SHARE, _HALVINGS = 12, 1e-3, 9
+_COARSE_SIZES, _FINEST_SHARE, _HALVINGS = 12, 1e-3, 6
+_AROUND = np.geomspace(0.5, 2, 5)
 
 
 class Tuner:
@@ -50,7 +51,7 @@ class Tuner:
         return _rule(self._best)
 
     def price_for(self, fill_rate: float) -> float:
-        """The lowest price of shortage at which the best rule serves that share of the need on time."""
+        """The price of shortage at which the best rule serves that share of the need on time."""
         stock = self._stock
         low, high = (
             stock.holding_a_day / 100,
@@ -61,7 +62,15 @@ class Tuner:
             low, high = (
                 (low, price) if self._outcome(self._best).late_share <= 1 - fill_rate else (price, high)
             )
-        return high
+        # In whole batches the rule's fill rate jumps, though that of the rollouts does not. So draw a line.
+        prices, late = high * _AROUND, []
+        for price in prices.tolist():
+            self.best_at(price)
+            late.append(self._outcome(self._best).late_share)
+        if min(late) <= 0 or late[0] <= max(late[-1], 1 - fill_rate):
+            return high
+        on_line = np.polyval(np.polyfit(np.log(late), np.log(prices), 1), np.log(1 - fill_rate))
+        return float(np.exp(np.clip(on_line, *np.log(prices[[0, -1]]))))
 
 
 def _rule(point: tuple[int, ...]) -> Rule:
