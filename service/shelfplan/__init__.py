@@ -1,58 +1,62 @@
-"""Shelfplan plans what to order and what to dispose of in factories whose material expires."""
+"""Shelfplan plans what to order and what to dispose of in factories whose material expires.
 
-from __future__ import annotations
+    plan = shelfplan.plan(shelfplan.read("my-plant.xlsx"))
+    print(plan.summary())
 
+The names here and those of `shelfplan.messages` are public. Every other module may change in any release.
+"""
+
+from importlib import import_module
 from typing import TYPE_CHECKING
 
+__all__ = [
+    "Acknowledgement",
+    "Forecast",
+    "InputError",
+    "Inputs",
+    "Inventory",
+    "Plan",
+    "Plant",
+    "Recommendation",
+    "Rejected",
+    "SolverUnavailable",
+    "__version__",
+    "plan",
+    "read",
+]
+
 if TYPE_CHECKING:
-    from collections.abc import Mapping
-
-    from shelfplan.messages import Forecast, Inventory, Plan, Plant
-    from shelfplan.messages.options import SolverName
-
-__all__ = ["plan"]
-
-
-def plan(
-    plant: Plant | Mapping[str, object],
-    forecast: Forecast | Mapping[str, object],
-    inventory: Inventory | Mapping[str, object],
-    *,
-    solver: SolverName | None = None,
-    time_limit: float | None = None,
-    gap: float | None = None,
-    threads: int | None = None,
-    seed: int | None = None,
-    work_limit: float | None = None,
-) -> Plan:
-    """Plan once, with no server. Each input is a message, as a model or as plain data.
-
-    An option that is left out has the default of `shelfplan.messages.SolveOptions`: any solver, ten
-    seconds and a gap of 0.1%. Bad input raises `shelfplan.messages.InputError`, a `ValueError`.
-    """
-    # Imported here, so that `import shelfplan` costs nothing.
-    from shelfplan.engine import PlanRequest, make_plan
-    from shelfplan.messages import Forecast, InputError, Inventory, Plant, SolveOptions
-    from shelfplan.messages.parsing import Message, validate
-
-    def checked(name: str, kind: type[Message], content: object) -> Message:
-        try:
-            return validate(kind, content)
-        except InputError as error:
-            raise InputError([f"{name}: {fault}" for fault in error.faults], error.cause) from None
-
-    options = {
-        "solver": solver,
-        "time_limit": time_limit,
-        "gap": gap,
-        "threads": threads,
-        "seed": seed,
-        "work_limit": work_limit,
-    }
-    given = {name: value for name, value in options.items() if value is not None}
-    request = PlanRequest(
-        checked("plant", Plant, plant),
-        checked("forecast", Forecast, forecast),
-        checked("inventory", Inventory, inventory),
+    from shelfplan.api.inputs import Inputs, read
+    from shelfplan.api.planning import plan
+    from shelfplan.api.result import Plan
+    from shelfplan.messages import (
+        Acknowledgement,
+        Forecast,
+        InputError,
+        Inventory,
+        Plant,
+        Recommendation,
+        Rejected,
     )
-    return make_plan(request, checked("options", SolveOptions, given)).plan
+    from shelfplan.solving.outcome import SolverUnavailable
+
+    __version__: str
+else:
+    _HOMES = {
+        "Inputs": "api.inputs",
+        "read": "api.inputs",
+        "plan": "api.planning",
+        "Plan": "api.result",
+        "SolverUnavailable": "solving.outcome",
+    }
+
+    def __getattr__(name: str) -> object:
+        """Each name is loaded on first use, so that `import shelfplan` costs nothing."""
+        if name not in __all__:
+            raise AttributeError(f"module 'shelfplan' has no attribute {name!r}")
+        if name == "__version__":
+            return import_module("importlib.metadata").version("shelfplan")
+        return getattr(import_module(f"shelfplan.{_HOMES.get(name, 'messages')}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

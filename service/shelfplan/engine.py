@@ -10,7 +10,16 @@ from shelfplan.advice.doubts import doubts_about
 from shelfplan.advice.memory import recall
 from shelfplan.advice.order_book import OrderBook
 from shelfplan.advice.publishing import Heading, publish
-from shelfplan.messages import Acknowledgement, Forecast, Inventory, Plan, Plant, Recommendation, SolveOptions
+from shelfplan.messages import (
+    Acknowledgement,
+    Forecast,
+    InputError,
+    Inventory,
+    Plan,
+    Plant,
+    Recommendation,
+    SolveOptions,
+)
 from shelfplan.messages.actions import Action
 from shelfplan.messages.outputs import InputKind, Inputs
 from shelfplan.messages.parsing import collector_paused
@@ -62,6 +71,11 @@ def make_plan(
     """Raises `InputError` for inputs that do not fit together, and `SolveStopped` once `stop` is set."""
     started = time.monotonic()
     plant, forecast, inventory = request.plant, request.forecast, request.inventory
+    if forecast.mode == "update":
+        raise InputError(
+            "forecast: mode: an update changes only some lines, and cannot be planned without the whole "
+            "forecast; if these lines are all the demand, set the mode to 'replace'"
+        )
     trusts_snapshot = all(doubt.kind != "inventory" for doubt in request.doubts)
     with collector_paused():
         book = OrderBook(recall(request.memory), plant, inventory, request.acknowledgements, trusts_snapshot)

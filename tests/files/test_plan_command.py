@@ -9,7 +9,7 @@ import pytest
 from rich.console import Console
 
 from shelfplan.cli import progress
-from shelfplan.cli.tables import print_plan, print_recommendations
+from shelfplan.reports.terminal import print_plan, print_recommendations
 from shelfplan.solving.outcome import Progress, SolverUnavailable
 from tests.files.folders import FORMULA, MARKUP, run, write_json
 

@@ -72,7 +72,7 @@ def show(
     """Show a summary of a site's current plan, and what to do now."""
     from rich.console import Console
 
-    from shelfplan.cli.tables import print_plan
+    from shelfplan.reports.terminal import print_plan
     from shelfplan.streaming import client
 
     plans, _ = client.run(settings, lambda store: client.current_plans(store, site))

@@ -10,7 +10,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
-from shelfplan.cli.tables import print_recommendations
+from shelfplan.reports.terminal import print_recommendations
 from shelfplan.reports.wording import money
 from shelfplan.streaming import client, example
 from shelfplan.streaming.connection import connect

@@ -107,7 +107,7 @@ def plan(
     else:
         from rich.console import Console
 
-        from shelfplan.cli.tables import print_plan
+        from shelfplan.reports.terminal import print_plan
 
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")

@@ -115,7 +115,7 @@ def _print_changes(changes: list["Recommendation"], as_json: bool) -> None:
     from rich.console import Console
     from rich.text import Text
 
-    from shelfplan.cli.tables import print_recommendations
+    from shelfplan.reports.terminal import print_recommendations
 
     if as_json:
         sys.stdout.buffer.writelines(change.model_dump_json().encode() + b"\n" for change in changes)

@@ -18,14 +18,7 @@ from shelfplan.sheets.plant_schema import PlantSchema
 from shelfplan.sheets.plant_sheets import SHEETS
 from shelfplan.sheets.quantities import Quantities, read_quantities
 from shelfplan.sheets.sources import Sources, read_grid
-from shelfplan.sheets.stock import (
-    lots_schema,
-    read_lots,
-    read_receipts,
-    read_shipped,
-    receipts_schema,
-    shipped_schema,
-)
+from shelfplan.sheets.stock import STOCK_SHEETS
 
 
 class SheetInputs:
@@ -134,11 +127,7 @@ class SheetInputs:
             context.faults.append(self._nowhere("inventory.json", "lots"))
         elif not snapshot and not sources.names("receipts") and sources.names("lots"):
             context.note("there is no receipts sheet, so there are no open orders.")
-        for sheet, schema, read in (
-            ("lots", lots_schema, read_lots),
-            ("receipts", receipts_schema, read_receipts),
-            ("shipped", shipped_schema, read_shipped),
-        ):
+        for sheet, (schema, read) in STOCK_SHEETS.items():
             with context.collecting():
                 if sources.names(sheet) and content.get(sheet):
                     raise InputError(

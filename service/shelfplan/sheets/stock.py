@@ -212,3 +212,11 @@ def _still_to_come(table: Export, row: Row, item: str | None) -> tuple[str, floa
     if ordered is None or ordered < 0 or not received:
         return "quantity", ordered
     return "quantity", max(0, round(ordered - received, 9))
+
+
+STOCK_SHEETS = {
+    "lots": (lots_schema, read_lots),
+    "receipts": (receipts_schema, read_receipts),
+    "shipped": (shipped_schema, read_shipped),
+}
+"""Each of a snapshot's lists, with its schema and its reader."""

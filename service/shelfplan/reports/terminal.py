@@ -38,7 +38,13 @@ class _Table(NamedTuple):
     rows: Sequence[_Row]
 
 
-def print_plan(plan: Plan, console: Console, actions: Iterable[Action] = (), in_full: bool = True) -> None:
+def print_plan(
+    plan: Plan,
+    console: Console,
+    actions: Iterable[Action] = (),
+    in_full: bool = True,
+    way_to_all: str = "--all",
+) -> None:
     """A summary, and then either the whole plan or what is to be done now, in about a screen."""
     through = max((action.act_by for action in actions if action.kind == "order"), default=plan.today)
     now = [order for order in plan.orders if order.order_on <= through]
@@ -57,7 +63,7 @@ def print_plan(plan: Plan, console: Console, actions: Iterable[Action] = (), in_
         console.print(_indented(f"{warning.code}: {warning.message}", console, 2), soft_wrap=True)
     if in_full:
         _print_cost(plan, console)
-    ending = wording.solve_summary(plan.solve) + " --all shows the whole plan." * (not in_full)
+    ending = wording.solve_summary(plan.solve) + f" {way_to_all} shows the whole plan." * (not in_full)
     console.print(Text("\n") + _indented(ending, console, 0), soft_wrap=True)
 
 

@@ -1,0 +1,1 @@
+"""What `import shelfplan` gives: `read`, `plan`, and a plan that can show itself."""
