@@ -12,7 +12,7 @@ from tests.service.processes import run_command
 from tests.service.streams import inventory, ordered
 
 HERE = Path(__file__).parent
-# With these, a second import rewrote confirmed orders. docs/upgrading.md says so.
+# With these, a second import rewrote confirmed orders. docs/changelog.md says so.
 WITHDRAWN = {"report odoo": {"id", "order_line/id"}, "report odoo-scrap": {"id"}}
 
 
