@@ -43,19 +43,22 @@ def test_the_pages_examples_run_and_name_all_that_is_public(monkeypatch, capsys)
     assert all(getattr(shelfplan, name) and f"`{name}`" in page for name in shelfplan.__all__)
 
 
-def test_the_import_loads_nothing_and_planning_needs_no_pandas():
-    script = f"""
-import sys
-sys.modules["pandas"] = None
-import shelfplan
+def test_the_import_loads_nothing_and_its_names_do_not_load_pandas():
+    script = """
+import sys, shelfplan
 assert not [name for name in sys.modules if name.startswith(("shelfplan.", "numpy", "pydantic"))]
-plan = shelfplan.plan({PLANT}, {UPDATE | {"mode": "replace"}}, {NO_STOCK}, solver="highs")
-print(plan.summary())
-plan.to_frame()
+from shelfplan import *
+assert "pandas" not in sys.modules
 """
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "All demand is met" in result.stdout
-    assert result.stderr.endswith("ImportError: data frames need pandas: pip install pandas\n")
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_only_frames_need_pandas(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    plan = planned(UPDATE | {"mode": "replace"})
+    assert "All demand is met" in plan.summary()
+    with pytest.raises(ImportError, match="pip install pandas"):
+        plan.to_frame()
 
 
 def test_a_saved_folder_gives_the_commands_plan_and_text(tmp_path):

@@ -1,6 +1,7 @@
 """Each link in the docs leads to a file, and each anchor to a heading. Other sites are not visited."""
 
 import re
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -12,6 +13,7 @@ FOLDERS = ("docs", "examples", "benchmarks", "helm", "deploy")
 PAGES = [*ROOT.glob("*.md"), *(page for folder in FOLDERS for page in (ROOT / folder).rglob("*.md"))]
 
 
+@cache
 def blocks(page):
     return MarkdownIt().enable("table").parse(page.read_text(encoding="utf-8"))
 

@@ -74,7 +74,7 @@ def test_a_message_above_the_size_limit_is_refused_unread():
         (Inventory, {"lots": [LOT | {"expires_on": "2026-01-09T00:00"}]}, "lots[0].expires_on", "an offset"),
         (Inventory, {"receipts": [RECEIPT | {"quantity": -3}]}, "receipts[0].quantity", "equal to 0"),
         (Inventory, {"receipts": [RECEIPT | {"due_on": None}]}, "receipts[0].due_on", "not an ISO date"),
-        (Acknowledgement, {"status": "ok"}, "status", "'accepted' or 'declined'"),
+        (Acknowledgement, {"status": "ok"}, "status", "'accepted', 'declined' or 'cancelled'"),
         (Acknowledgement, {"quantity": 0}, "quantity", "greater than or equal to"),
     ],
 )
