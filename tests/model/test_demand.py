@@ -124,4 +124,4 @@ def test_an_update_is_kept_while_it_holds_or_closes_an_overdue_order():
     whole = forecast([order(1, 5)])
     lines = [order(1, 0), order(2, 5), order(3, 0), line(4, 5), line(9, 1)]
     updates = [forecast([each], hour, "update") for hour, each in enumerate(lines, 1)]
-    assert spent_updates(updates, january(5), whole) == [2, 3]
+    assert spent_updates([whole, *updates], january(5)) == [3, 4]

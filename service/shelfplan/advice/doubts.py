@@ -42,8 +42,9 @@ def doubts_about(problem: Problem, forecast: Forecast, inventory: Inventory) -> 
             f"{problem.calendar.today}. Send a new snapshot."
         )
         yield Doubt("inventory", message, "stale_inputs")
-    elif -apart > _OLDEST_FORECAST[period]:
-        message = f"The forecast is {-apart:.0f} days older than the snapshot. Send a new forecast."
+    age = (inventory.as_of - (forecast.forecast_issued_at or forecast.issued_at)).total_seconds() / 86400
+    if age > _OLDEST_FORECAST[period]:
+        message = f"The forecast is {age:.0f} days older than the snapshot. Send a new forecast."
         yield Doubt("forecast", message, "stale_inputs")
     if message := _early_end(problem, forecast):
         yield Doubt("forecast", message, "forecast_ends_early")

@@ -51,6 +51,8 @@ class Forecast(InputPart):
     interval: Chance = 0.8
     """The share of outcomes that lie between a line's `low` and `high`."""
     lines: list[ForecastLine] = Field(max_length=limits.MAX_FORECAST_LINES)
+    forecast_issued_at: Moment | None = None
+    """When the lines of kind `forecast` were issued, if only the orders are as new as `issued_at`."""
 
 
 class StockLot(InputPart):

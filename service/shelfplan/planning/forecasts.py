@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from functools import lru_cache
 from statistics import NormalDist
-from typing import get_args
+from typing import Literal, get_args
 
 from shelfplan.messages import limits
 from shelfplan.messages.fields import Period, Weekday, after
@@ -16,6 +16,7 @@ from shelfplan.messages.inputs import Forecast, ForecastLine
 from shelfplan.planning.calendar import ONE_PERIOD
 
 _WEEKDAYS = get_args(Weekday)
+_Kind = Literal["forecast", "order"]
 
 
 def merge(forecasts: Sequence[Forecast], closed_on: Collection[date | str] = ()) -> Forecast:
@@ -24,41 +25,58 @@ def merge(forecasts: Sequence[Forecast], closed_on: Collection[date | str] = ())
     A line that an update cuts into becomes daily lines, on the days that are not in the plant's `closed_on`.
     """
     in_order = sorted(forecasts, key=lambda forecast: forecast.issued_at)
-    start = max(place for place, forecast in enumerate(in_order) if forecast.mode == "replace")
-    whole, *updates = in_order[start:]
-    if not updates:
+    whole = next(forecast for forecast in reversed(in_order) if forecast.mode == "replace")
+    standing = list(_standing(in_order).values())
+    if len(standing) == 1:
         return whole
     closed = frozenset(closed_on)
     layers = [
         [part for line, days in lines for part in _cut(line, forecast, days, whole, closed)]
-        for forecast, lines in _newest_first([whole, *updates])
+        for forecast, lines in _newest_first(standing)
     ]
-    unread = {name: value for update in updates for name, value in (update.model_extra or {}).items()}
+    unread = {name: value for layer in standing for name, value in (layer.model_extra or {}).items()}
     lines = [line for layer in reversed(layers) for line in layer]
-    return whole.model_copy(update={**unread, "issued_at": updates[-1].issued_at, "lines": lines})
+    merged = whole.model_copy(update={**unread, "issued_at": in_order[-1].issued_at, "lines": lines})
+    dates = [layer.forecast_issued_at or layer.issued_at for layer in standing if has(layer, "forecast")]
+    dated = max(dates, default=merged.issued_at)
+    if dated < merged.issued_at or whole.forecast_issued_at:
+        return merged.model_copy(update={"forecast_issued_at": dated})
+    return merged
 
 
-def spent_updates(updates: Sequence[Forecast], today: date, whole: Forecast | None = None) -> list[int]:
-    """The places of updates, given oldest first, that say nothing about today or later any more.
+def spent_updates(forecasts: Sequence[Forecast], today: date) -> list[int]:
+    """The places of updates, among messages given oldest first, that say nothing about today or later.
 
-    A past order is still owed, and a past order of nothing counts while it hides one in `whole` or in another
-    update. The newest update is never spent, since it gives the merged forecast its `issued_at`.
+    A past order is still owed, and a past order of nothing counts while it hides one in another message.
+    The newest message is never spent, nor the newest with forecast lines, since they date the merged one.
     """
+    standing = _standing(forecasts)
     owed = {
         (line.item, line.date)
-        for forecast in (*updates, *([whole] if whole else []))
+        for forecast in standing.values()
         for line in forecast.lines
         if line.kind == "order" and line.quantity
     }
-    in_force = [
-        any(
+    updates = {place: forecast for place, forecast in standing.items() if forecast.mode == "update"}
+    kept = {
+        place
+        for place, (_, lines) in zip(reversed(updates), _newest_first([*updates.values()]), strict=True)
+        if any(
             days
             and (days[-1] >= today.toordinal() or (line.kind == "order" and (line.item, line.date) in owed))
             for line, days in lines
         )
-        for _, lines in _newest_first(updates)
-    ][::-1]
-    return [place for place in range(len(updates) - 1) if not in_force[place]]
+    }
+    kept |= {len(forecasts) - 1, *[place for place in updates if has(updates[place], "forecast")][-1:]}
+    return [place for place, each in enumerate(forecasts) if each.mode == "update" and place not in kept]
+
+
+def has(forecast: Forecast, kind: _Kind) -> bool:
+    return any(line.kind == kind for line in forecast.lines)
+
+
+def only(forecast: Forecast, kind: _Kind) -> Forecast:
+    return forecast.model_copy(update={"lines": [line for line in forecast.lines if line.kind == kind]})
 
 
 def period_of(line: ForecastLine, forecast: Forecast) -> Period:
@@ -86,6 +104,22 @@ def selling_days(span: range, closed: frozenset[date | str]) -> Sequence[int]:
     """The days that share a line's quantity: its open ones, or all of them if none is open."""
     days = map(date.fromordinal, span)
     return tuple(d.toordinal() for d in days if closed.isdisjoint((d, _WEEKDAYS[d.weekday()]))) or span
+
+
+def _standing(forecasts: Sequence[Forecast]) -> dict[int, Forecast]:
+    """What whole forecasts leave of messages given oldest first, by place. `hold.lua` has the same rule.
+
+    A whole forecast ends all before it, but for the orders in updates if it has no order line itself.
+    """
+    wholes = [place for place, forecast in enumerate(forecasts) if forecast.mode == "replace"]
+    start = max(wholes, default=0)
+    orders_start = max((place for place in wholes if has(forecasts[place], "order")), default=0)
+    orders = {
+        place: only(forecasts[place], "order")
+        for place in range(orders_start, start)
+        if forecasts[place].mode == "update" and has(forecasts[place], "order")
+    }
+    return orders | dict(enumerate(forecasts[start:], start))
 
 
 def _newest_first(

@@ -15,7 +15,7 @@ from shelfplan.messages.actions import Action
 from shelfplan.messages.outputs import DisposalRecommendation, OrderRecommendation
 from shelfplan.streaming.connection import address_of, connect
 from shelfplan.streaming.errors import REDIS_FAULTS, ServiceError, describe
-from shelfplan.streaming.intake.entries import Entry, Refusal, read_entry
+from shelfplan.streaming.intake.entries import WITH_ORDERS, Entry, Refusal, read_entry
 from shelfplan.streaming.monitoring.logs import masked
 from shelfplan.streaming.names import INPUT_STREAMS, NEEDED_KINDS, Input, as_json
 from shelfplan.streaming.settings import Settings
@@ -79,6 +79,8 @@ async def obstacles(store: Store, messages: Iterable[Input]) -> list[str]:
             found.append(f"the service will reject this: {reading.reason}")
             continue
         kind = "forecast" if reading.role == "update" else reading.role
+        if reading.role == "update" and reading.digest.endswith(WITH_ORDERS):
+            continue
         # A producer's ACL user may be allowed nothing but XADD.
         with suppress(NoPermissionError):
             held: Any = await store.client.hget(store.key(f"site:{reading.site}"), f"stamp:{kind}")

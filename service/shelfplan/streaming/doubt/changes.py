@@ -12,7 +12,7 @@ from shelfplan.messages.inputs import StockLot
 from shelfplan.messages.plant import Item
 from shelfplan.messages.plant_checks import bom_levels
 from shelfplan.planning.calendar import ONE_PERIOD, date_at_plant
-from shelfplan.planning.forecasts import days_of, period_of
+from shelfplan.planning.forecasts import days_of, has, only, period_of
 
 # The factors by which most items together, and one item alone, do not change in one step
 _MOST_ITEMS, _ONE_ITEM = 6, 200
@@ -58,6 +58,11 @@ class _Demand:
 
 def forecast_doubt(plant: Plant, before: Forecast, now: Forecast, today: date) -> str | None:
     """A longer horizon changes the total and a far-off line the daily mean, so both have to be off."""
+    # Orders outlast a forecast that comes empty, and must not hide it.
+    if has(now, "order") and not any(line.quantity for line in now.lines if line.kind == "forecast"):
+        why = forecast_doubt(plant, only(before, "forecast"), only(now, "forecast"), today)
+        if why:
+            return f"orders aside, {why}"
     old, new = _Demand(plant, before), _Demand(plant, now)
     old_ahead, new_ahead = (demand.within(_ALWAYS[today.toordinal() :]) for demand in (old, new))
     factors = {}

@@ -4,12 +4,14 @@ from collections.abc import AsyncIterator
 from datetime import UTC, datetime
 from typing import Any
 
+from shelfplan.messages import Forecast
 from shelfplan.messages.outputs import InputKind
+from shelfplan.planning.forecasts import only
 from shelfplan.streaming.doubt.belief import Belief
 from shelfplan.streaming.errors import ServiceError
-from shelfplan.streaming.intake.entries import Arrival, Entry, read_entry
-from shelfplan.streaming.names import STREAM_OF_KIND, entry_id_of, stamp_in
-from shelfplan.streaming.state.inputs import SiteInputs, unpack
+from shelfplan.streaming.intake.entries import WITH_ORDERS, Arrival, Entry, read_entry
+from shelfplan.streaming.names import STREAM_OF_KIND, as_json, entry_id_of, stamp_in
+from shelfplan.streaming.state.inputs import SiteInputs, read_stored, unpack
 from shelfplan.streaming.state.jobs import DOUBTS, Doubt
 from shelfplan.streaming.state.store import Holdings, Store
 
@@ -47,7 +49,8 @@ async def withdraw(store: Store, site: str, kind: InputKind) -> bool:
     else:
         belief = Belief({name: text for name, text in belief.texts.items() if name != f"{kind}.json"})
     last_entry = entry_id_of(max(ranks, key=lambda rank: rank[20:]))
-    if not await store.overrule(site, holdings, [kind], belief.packed(), last_entry, earlier):
+    restored = _in_layers(earlier, holdings) if earlier else []
+    if not await store.overrule(site, holdings, [kind], belief.packed(), last_entry, restored):
         raise ServiceError(_CHANGED)
     async for arrivals in _sent_after(store, site, STREAM_OF_KIND[kind], last_entry):
         await store.settle(arrivals)
@@ -66,6 +69,18 @@ async def _earlier(store: Store, site: str, kind: InputKind, holdings: Holdings,
         if is_doubted:
             break
     return None
+
+
+def _in_layers(earlier: Arrival, holdings: Holdings) -> list[Arrival]:
+    """Orders that come as updates go back as one, or the next whole forecast would end them."""
+    in_updates = any(held.slot.endswith(WITH_ORDERS) for held in holdings.held if held.kind == "forecast")
+    if not (in_updates and earlier.digest.endswith(WITH_ORDERS)):
+        return [earlier]
+    merged = read_stored(Forecast, earlier.payload)
+    layers = only(merged, "forecast"), only(merged, "order").model_copy(update={"mode": "update"})
+    entries = [Entry(earlier.entry.stream, "", {b"data": as_json(layer).encode()}) for layer in layers]
+    readings = [read_entry(entry, datetime.now(UTC)) for entry in entries]
+    return [reading for reading in readings if isinstance(reading, Arrival)]
 
 
 async def _sent_after(store: Store, site: str, stream: str, entry_id: str) -> AsyncIterator[list[Arrival]]:

@@ -12,9 +12,12 @@ from faststream.redis.parser import BinaryMessageFormatV1
 
 from shelfplan.messages import Forecast, InputError, Inventory, Plant, Rejected, limits
 from shelfplan.messages.parsing import parse
+from shelfplan.planning.forecasts import has
 from shelfplan.streaming.names import INPUT_STREAMS, Input, stamp_of
 
 CAUSES = ("not_json", "invalid", "too_large", "no_data", "future", "too_many")
+WITH_ORDERS = "+orders"
+"""Ends the digest of a forecast that has order lines, so that scripts need not read its payload."""
 _CLOCKS_DIFFER, _MOST_AHEAD = timedelta(hours=1), timedelta(days=1)
 # Escaped as JSON, this still fits the 512 MB that Redis allows a value.
 _MOST_PAYLOAD_KEPT = 2 * limits.MAX_MESSAGE_BYTES
@@ -121,6 +124,8 @@ def _arrival(entry: Entry, payload: bytes, message: Input, now: datetime) -> Arr
         message.model_dump(exclude={field}, exclude_defaults=True), sort_keys=True, default=str
     )
     stamp, digest = stamp_of(newness), hashlib.sha256(content.encode()).hexdigest()[:32]
+    if isinstance(message, Forecast) and has(message, "order"):
+        digest += WITH_ORDERS
     slot: str = role
     if role == "update":
         slot += f":{stamp}{digest}"

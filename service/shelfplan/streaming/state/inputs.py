@@ -60,12 +60,9 @@ class SiteInputs:
     def read(cls, held: list[Held]) -> "SiteInputs":
         payloads = {slot: payload for slot, _, payload in sorted(held, key=lambda part: part.rank)}
         plant, inventory = parse(Plant, payloads["plant"]), read_stored(Inventory, payloads["inventory"])
-        whole = read_stored(Forecast, payloads["forecast"])
-        update_slots = [slot for slot in payloads if slot.startswith("update:")]
-        updates = [read_stored(Forecast, payloads[slot]) for slot in update_slots]
+        slots = [slot for slot in payloads if slot == "forecast" or slot.startswith("update:")]
+        layers, newest = {slot: read_stored(Forecast, payloads[slot]) for slot in slots}, slots[-1]
         ranked_at = {slot: moment_of(stamp_in(rank)) for slot, rank, _ in held if slot != "plant"}
-        layers = dict(zip(("forecast", *update_slots), (whole, *updates), strict=True))
-        newest = [slot for slot in payloads if slot in layers][-1]
         stamps = {"forecast": (layers[newest].issued_at, newest), "inventory": (inventory.as_of, "inventory")}
         in_rank = [layer.model_copy(update={"issued_at": ranked_at[slot]}) for slot, layer in layers.items()]
         # A later plant may name another time zone, where it is a day earlier.
@@ -81,7 +78,7 @@ class SiteInputs:
                 for slot in sorted(payloads)
                 if slot.startswith("acknowledgement:")
             ),
-            spent_updates=[update_slots[place] for place in spent_updates(updates, earliest_today, whole)],
+            spent_updates=[slots[place] for place in spent_updates(in_rank, earliest_today)],
             sent_early={kind: ranked_at[slot] for kind, (at, slot) in stamps.items() if at > ranked_at[slot]},
         )
 

@@ -175,12 +175,12 @@ class Store:
         kinds: Sequence[str],
         belief: bytes,
         withdrawn_through: str | None = None,
-        earlier: Arrival | None = None,
+        restored: Sequence[Arrival] = (),
     ) -> bool:
         """With `withdrawn_through`, an entry id, the one kind is withdrawn. False if a kind has changed."""
         revisions = {kind: int(seen.state.get(f"revision:{kind}", 0)) for kind in kinds}
         parts: list[Any] = [*kinds, withdrawn_through] if withdrawn_through else []
-        parts += [earlier.stamp, earlier.digest, earlier.payload] if earlier else []
+        parts += [part for each in restored for part in (each.slot, each.stamp, each.digest, each.payload)]
         return bool(await self._run("overrule", site, json.dumps(revisions), belief, *parts))
 
     async def answer(self, site: str, answers: Sequence[tuple[str, str, str]]) -> list[str]:

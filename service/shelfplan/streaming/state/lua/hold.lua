@@ -28,6 +28,31 @@ local function is_outranked_by(other)
   return other and rank <= other:sub(1, RANK_DIGITS)
 end
 
+local function has_orders(ending_in_digest)
+  return ending_in_digest:sub(-7) == '+orders'
+end
+
+-- An update's orders outlast whole forecasts, but for those that have orders of their own.
+local function is_ended_update()
+  return role == 'update' and is_outranked_by(
+    has_orders(digest) and (redis.call('HGET', state, 'orders_ended') or '') or redis.call('HGET', ranks, 'forecast'))
+end
+
+-- Returns whether this whole forecast ended any.
+local function end_updates()
+  local ended = false
+  for _, older in ipairs(redis.call('ZRANGEBYLEX', updates, '-', '(' .. rank)) do
+    if has_orders(digest) or not has_orders(older) then
+      forget(update_slot(older))
+      ended = true
+    end
+  end
+  if has_orders(digest) and not is_outranked_by(redis.call('HGET', state, 'orders_ended')) then
+    redis.call('HSET', state, 'orders_ended', rank)
+  end
+  return ended
+end
+
 local function limit_reached()
   local is_new_site = redis.call('SISMEMBER', key('sites'), site) == 0
   if is_new_site and redis.call('SCARD', key('sites')) >= settings.max_sites then
@@ -44,17 +69,16 @@ end
 local function take_rank()
   local changed = not held or held:sub(1, STAMP_DIGITS) ~= stamp
     or (held:sub(RANK_DIGITS + 1) ~= digest and not is_same_text(slot))
+  local passes_updates = kind == 'forecast' and held and redis.call('ZLEXCOUNT', updates, '(' .. held, '(' .. rank) > 0
   if role == 'update' then
     if held then
-      changed = redis.call('ZLEXCOUNT', updates, '(' .. held, '(' .. rank) > 0
+      local whole = redis.call('HGET', ranks, 'forecast') or ''
+      changed = passes_updates or (held < whole and whole < rank)
       redis.call('ZREM', updates, held)
     end
     redis.call('ZADD', updates, 0, rank .. digest)
   elseif role == 'forecast' then
-    for _, older in ipairs(redis.call('ZRANGEBYLEX', updates, '-', '(' .. rank)) do
-      forget(update_slot(older))
-      changed = true
-    end
+    changed = end_updates() or passes_updates or changed
   end
   redis.call('HSET', ranks, slot, rank .. digest)
   return changed
@@ -68,23 +92,31 @@ local function keep()
   if stamp > (redis.call('HGET', state, 'stamp:' .. role) or '') then
     redis.call('HSET', state, 'stamp:' .. role, stamp)
   end
-  redis.call('HSET', state, 'new:' .. kind, 1)
-  redis.call('HINCRBY', state, 'revision:' .. kind, 1)
   if padded(entry_id) > (redis.call('HGET', state, 'rejected_entry:' .. stream) or ':') then
     redis.call('HDEL', state, 'rejected_entry:' .. stream, 'rejected:' .. stream)
   end
 end
 
+local function note_change()
+  redis.call('HSET', state, 'new:' .. kind, 1)
+  redis.call('HINCRBY', state, 'revision:' .. kind, 1)
+  ask_for_plan(math.min(now, tonumber(entry_id:match('%d+'))))
+end
+
 local outcome = 'repeat'
 if was_settled_before() then
   outcome = 'repeat'
-elseif is_outranked_by(held) or (role == 'update' and is_outranked_by(redis.call('HGET', ranks, 'forecast'))) then
+elseif is_outranked_by(held) or is_ended_update() then
   outcome = held and held:sub(1, RANK_DIGITS) == rank and 'repeat' or 'superseded'
+  -- Had it come in its turn, it would have ended the orders before it.
+  if role == 'forecast' and has_orders(digest) and end_updates() then
+    note_change()
+  end
 elseif limit_reached() then
   return limit_reached()
 elseif take_rank() then
   keep()
-  ask_for_plan(math.min(now, tonumber(entry_id:match('%d+'))))
+  note_change()
   outcome = 'held'
 end
 redis.call('XACK', key(stream), settings.group, entry_id)

@@ -1,6 +1,6 @@
 -- Sets what a site believes, as its operator says, and may withdraw an input and put an earlier one in its place.
 -- Returns 0, and does nothing, if one of the kinds concerned has changed since the operator's command read it.
-local seen, belief, withdrawn, last_entry, stamp, digest, payload = unpack(ARGV, 3)
+local seen, belief, withdrawn, last_entry = unpack(ARGV, 3, 6)
 
 for kind, revision in pairs(cjson.decode(seen)) do
   if (number('revision:' .. kind) or 0) ~= revision or redis.call('EXISTS', inputs) == 0 then
@@ -20,14 +20,19 @@ if withdrawn then
     for _, update in ipairs(redis.call('ZRANGE', updates, 0, -1)) do
       forget(update_slot(update))
     end
-    redis.call('HDEL', state, 'stamp:update')
+    redis.call('HDEL', state, 'stamp:update', 'orders_ended')
   end
   -- Entries up to this one must not bring it back when they are read again.
   redis.call('HSET', state, 'withdrawn:' .. withdrawn, padded(last_entry))
-  if payload then
+  for i = 7, #ARGV, 4 do
+    local slot, stamp, digest, payload = unpack(ARGV, i, i + 3)
+    local rank = stamp .. padded(last_entry) .. digest
     redis.call('HINCRBY', state, 'bytes', #payload)
-    redis.call('HSET', inputs, withdrawn, payload)
-    redis.call('HSET', ranks, withdrawn, stamp .. padded(last_entry) .. digest)
+    redis.call('HSET', inputs, slot, payload)
+    redis.call('HSET', ranks, slot, rank)
+    if slot ~= withdrawn then
+      redis.call('ZADD', updates, 0, rank)
+    end
     redis.call('HSET', state, 'stamp:' .. withdrawn, stamp)
   end
 end
