@@ -155,10 +155,13 @@ def test_pull_plan_draft_confirm_cancel_receive_and_nothing_is_ordered_twice(run
         assert (desk.pull(), desk.push()) == ([], [])
         assert (len(desk.sent("plants")), len(desk.sent("forecasts"))) == (1, 2)
 
-        # A new forecast ends the customers' orders in the service, until the next pull.
+        # A new forecast leaves the customers' orders standing, so they are not sent again.
+        needed = rows(desk.plan["orders"], "item", "quantity")
         desk.forecast(BREAD=90)
-        assert desk.push() == []
-        assert (desk.pull(), desk.push()) == ([], [])
+        assert desk.plan["inputs"]["forecast"].startswith(f"{desk.now:%Y-%m-%dT%H:%M:%S}")
+        assert rows(desk.plan["orders"], "item", "quantity") == needed
+        desk.now += timedelta(seconds=1)
+        assert (desk.pull(), desk.push(), len(desk.sent("forecasts"))) == ([], [], 3)
         desk.forecast(BREAD=150)
         drafts = dict(office.order_of)
         assert (desk.pull(), desk.push()) == ([], ["write"] * 2)

@@ -17,7 +17,7 @@ from shelfplan.connectors.odoo.documents import (
     by_recommendation,
     is_history,
 )
-from shelfplan.connectors.odoo.journal import Entry, Journal, Sent
+from shelfplan.connectors.odoo.journal import Entry, Journal
 from shelfplan.connectors.odoo.master_data import read_plant
 from shelfplan.connectors.odoo.push import Push
 from shelfplan.connectors.odoo.settings import Defaults
@@ -96,7 +96,8 @@ class Connector:
         # Also if it is unchanged but not in use, as after the site was retired.
         if held != sent.version:
             messages.insert(0, reading.plant.model_copy(update={"version": sent.version}))
-        if reading.orders != sent.orders or (sent.orders and (not plan or _may_lack_orders(plan, sent))):
+        is_in_use = plan and plan.inputs.forecast >= (sent.orders_at or _NEVER)
+        if reading.orders != sent.orders or (sent.orders and not is_in_use):
             messages.insert(0, reading.as_update(sent.orders))
             sent = sent.model_copy(update={"orders": reading.orders, "orders_at": now})
         for id, entry in answered.items():
@@ -117,21 +118,16 @@ class Connector:
 
     def push(self) -> list[str]:
         """Returns what could not be drafted, and why."""
-        plan, (_, sent) = self.journal.plan(), self.journal.read()
+        plan = self.journal.plan()
         if not plan:
             raise self._no_plan()
         # Input in doubt may also have taken orders out of the plan, so none is withdrawn either.
         if any(warning.code == "suspect_input" for warning in plan.warnings):
             self.say("The plan rests on input in doubt, so the drafts stay as they are.")
-        elif _may_lack_orders(plan, sent):
-            self.say(
-                "A new forecast may have ended the customers' orders. The drafts wait for the next pull."
-            )
-        else:
-            push = Push(self.odoo, self.defaults, self.journal, self.clock, self.say, self.dry_run)
-            push.run(plan)
-            return push.faults
-        return []
+            return []
+        push = Push(self.odoo, self.defaults, self.journal, self.clock, self.say, self.dry_run)
+        push.run(plan)
+        return push.faults
 
     def sync(self, wait: float) -> list[str]:
         """Pulls, waits for the plan of what was sent, and pushes it."""
@@ -151,8 +147,3 @@ class Connector:
 
 def _has_heard(plan: Plan, sent: Inputs) -> bool:
     return all(getattr(plan.inputs, kind) >= newest for kind, newest in sent)
-
-
-def _may_lack_orders(plan: Plan, sent: Sent) -> bool:
-    """A whole forecast ends every update that was issued before it."""
-    return bool(sent.orders) and plan.inputs.forecast != sent.orders_at
