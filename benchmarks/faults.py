@@ -43,7 +43,7 @@ def main() -> int:
                 break
             print(f"{number}/{len(faults)} {fault}", file=sys.stderr, flush=True)
             trial.strike(fault, aimed=chance.random() < 0.5)
-        wait_for(lambda: len(trial.traffic.sent) >= given.messages, "the messages", seconds=given.messages)
+        wait_for(lambda: len(trial.traffic.sent) >= given.messages, "the messages", 120 + given.messages)
         broken = trial.finish()
         outputs = ("plans", "recommendations", "actions", "rejected")
         published = {name: trial.streams.redis.xlen(trial.streams.key(name)) for name in outputs}

@@ -153,15 +153,23 @@ class Trial:
     @contextmanager
     def _mid_solve(self, replica, aimed):
         """A tiny solve is over too soon to be hit, so its worker is held still until the fault has struck."""
-        worker = replica.worker_pid
+        held = set()
+
+        def is_held_mid_solve():
+            # The service replaces a worker that ignores a stop, so on a slow machine one may not be enough.
+            held.add(worker := replica.worker_pid)
+            with suppress(ProcessLookupError):
+                os.kill(worker, signal.SIGSTOP)
+            return self._is_waiting_for_worker(replica)
+
         try:
             if aimed:
-                os.kill(worker, signal.SIGSTOP)
-                wait_for(lambda: self._is_waiting_for_worker(replica), "a renewed lease")
+                wait_for(is_held_mid_solve, "a renewed lease")
             yield
         finally:
-            with suppress(ProcessLookupError):
-                os.kill(worker, signal.SIGCONT)
+            for worker in held:
+                with suppress(ProcessLookupError):
+                    os.kill(worker, signal.SIGCONT)
 
     def _is_waiting_for_worker(self, replica):
         def expiry(site):
