@@ -1,7 +1,5 @@
 """The search prices plans as the replay does, and its bound never passes the true optimum."""
 
-import os
-
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -28,7 +26,6 @@ seeds = st.integers(0, 10**6)
 
 
 def examples(count):
-    count *= int(os.environ.get("MORE_EXAMPLES", 1))
     return settings(max_examples=count, derandomize=True, deadline=None, database=None)
 
 

@@ -146,12 +146,14 @@ def _allowed(options: Options, quantity: Floats) -> Flags:
 def _release_surplus(problem: Problem, previous: Floats, change_cost: Floats) -> None:
     """Stock that keeps its value costs next to nothing, so no saving would ever cut an unneeded order."""
     gross, options = gross_requirements(problem), problem.options
+    # Under a spread, what the forecast leaves over is a buffer, unless it is a whole order.
+    share = _SURPLUS_SHARE if problem.variance_by_day is None else 1
     for item in np.unique(options.item[problem.bought[options.item] & (previous > 0)]).tolist():
         steps, own = problem.steps.of(item), options.of(item)
         unmet, stock = draw_down(problem.lots[item], steps, gross[steps].tolist())
         surplus = previous[own].sum() + stock[-1] - sum(unmet) - problem.steps.safety_stock[steps.stop - 1]
         for option in (own.start + np.flatnonzero(previous[own])[::-1]).tolist():
-            noticeable = max(options.batch[option], _SURPLUS_SHARE * previous[option])
+            noticeable = max(options.batch[option], share * previous[option])
             if surplus < noticeable * (1 - DUST) or options.leftover[option] != Leftover.KEPT:
                 break
             change_cost[option] = 0

@@ -30,7 +30,12 @@ class Clock:
     @property
     def work(self) -> float:
         """The seconds that the solve so far would have taken on an idle machine."""
-        return (time.monotonic() - self._began) * min(1, self._running / self._busy / _FULL_SHARE)
+        return (time.monotonic() - self._began) * self.pace
+
+    @property
+    def pace(self) -> float:
+        """1 on an idle machine."""
+        return min(1, self._running / self._busy / _FULL_SHARE)
 
     @property
     def is_starved(self) -> bool:

@@ -32,6 +32,8 @@ _BEFORE_LOADING, _BEFORE_COMPILING = 0.7, 3
 # The least time left in which compiling, and starting a MILP solver, are worth it
 _WORTH_COMPILING, _WORTH_A_MILP = 60, 2
 _WIDE_GAP = 0.15
+_HANDING_IN = 2e-5
+"""Seconds an option."""
 # What one unit of `work_limit` buys, and how many it takes to bring in the MILP
 _MOVES_A_WORK, _NODES_A_WORK, _PARTS_A_WORK, _OPTIONS_A_WORK = 600_000, 200, 2, 1000
 _WORK_FOR_PARTS, _WORK_FOR_THE_WHOLE = 0.5, 10
@@ -172,6 +174,8 @@ class Portfolio:
     def _search(self, lane: int, ends_by: float, bounds: bool) -> None:
         """Fix-and-optimise gets a share of the time that grows while it outdoes the search."""
         incumbent, parts = self._incumbent, FixAndOptimise(self.milp, lane)
+        # A round that ends too late to be replayed is lost.
+        ends_by = min(ends_by, self._clock.deadline - _HANDING_IN * self._size / self._clock.pace)
         is_tiny, is_smooth = self._size <= TINY, self.milp.is_smooth
         has_parts = self._size <= (_SMALL if incumbent.problem.is_replan else _MEDIUM) and (
             lane == 0 or is_smooth
