@@ -32,7 +32,7 @@ class Searcher:
         self._incumbent, self._scales = incumbent, scales
         self._chain = Chain(scales, incumbent.options.seed * 64 + lane)
         self._moves = max(_FIRST_ROUND * scales.moves_a_sweep, 1000)
-        self._moves_a_second = 1e6
+        self._moves_a_second = 5e5
         self._most_moves_made = 0
         self._strict, self._may_overload = False, may_overload
         self.has_done_enough = False
@@ -51,11 +51,11 @@ class Searcher:
             self._polish(ends_by, give_up)
             return
         moves, polishing = self._moves, share * (self._moves >= longest)
-        is_last = self._most_moves_made and possible < (1 + 2 * _GROWTH) * moves
+        is_last = possible < (1 + 2 * _GROWTH) * moves
         if is_last or self._incumbent.clock.is_starved:
             # More than is possible, so that the deadline sets the pace.
-            moves = int(1.5 * possible)
-            polishing = share * bool(is_last and possible > _WORTH_POLISHING * sweep)
+            moves = int((1.5 if self._most_moves_made else 10) * possible)
+            polishing = share * (is_last and possible > _WORTH_POLISHING * sweep)
         self.run(min(moves, longest), ends_by - polishing * (ends_by - began), give_up)
         took = max(time.monotonic() - began, 1e-6)
         self._moves_a_second = self._chain.moves_made / took

@@ -26,8 +26,8 @@ from shelfplan.solving.search.tables import Tables
 
 # What one step does. All steps of ANNEAL_PATCH since the log was emptied can be undone by UNDO_PATCH.
 PRICE_AS_GIVEN, PRICE_DERIVED, RELEASE, PULL_FORWARD, ANNEAL, ANNEAL_PATCH, UNDO_PATCH = range(7)
-# Staying with an item for a few moves keeps its rows in the processor's cache.
-_MOVES_AN_ITEM = 4
+# Staying with an item keeps its rows in the processor's cache. The more items, the more that matters.
+_MOVES_AN_ITEM, _MOVERS_A_MOVE = 4, 50
 PULLS_AN_OPTION = 7
 _PRICED_IN_FULL = 0.1
 """The share of moves that are not given up early, since a few gain far more than is usual."""
@@ -48,14 +48,14 @@ def run_steps(
 
     Moves are made on `movers`, in the periods from `first` up to `end`.
     """
-    i, total = 0, 0.0
+    i, total, stay = 0, 0.0, _MOVES_AN_ITEM + len(movers) // _MOVERS_A_MOVE
     if task == UNDO_PATCH:
         state.counts[KEPT] = 0
         undo(state)
     for step in range(steps):
         tolerance = 0.0
         if task >= ANNEAL:
-            if step % _MOVES_AN_ITEM == 0:
+            if step % stay == 0:
                 i = movers[pick(state, 0, len(movers))]
             period = pick(state, first, end)
             if tables.period_start[i, period] < tables.period_start[i, period + 1]:
