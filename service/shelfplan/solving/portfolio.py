@@ -31,7 +31,7 @@ TINY, _SMALL, _MEDIUM = 100, 400, 3000
 _BEFORE_LOADING, _BEFORE_COMPILING = 0.7, 3
 # The least time left in which compiling, and starting a MILP solver, are worth it
 _WORTH_COMPILING, _WORTH_A_MILP = 60, 2
-_WIDE_GAP = 0.15
+_WIDE_GAP, _BUSY_PACE = 0.15, 0.6
 _HANDING_IN = 2e-5
 """Seconds an option."""
 # What one unit of `work_limit` buys, and how many it takes to bring in the MILP
@@ -47,7 +47,7 @@ class Portfolio:
         self._size = len(incumbent.problem.options)
         self._scales: Scales | None = None
         self._search_is_ready, self._has_searched = threading.Event(), threading.Event()
-        self._improving = True
+        self._improving, self._is_loading_slowly = True, False
         self._bounded_among: Score | None = None
         limit, is_replan = incumbent.options.time_limit, incumbent.problem.is_replan
         largest = _SMALL if is_replan or not self.milp.is_smooth else _MEDIUM
@@ -66,6 +66,10 @@ class Portfolio:
             self._prove,
             *(partial(self._help, lane) for lane in range(2, options.threads)),
         ]
+
+    @property
+    def is_off_the_clock(self) -> bool:
+        return self.compiling.is_set() or self._is_loading_slowly
 
     def finish(self) -> None:
         """Runs when all tasks have ended."""
@@ -152,11 +156,15 @@ class Portfolio:
         self._search_is_ready.set()
 
     def _load(self, may_compile: bool) -> None:
+        """On a busy machine loading is off the clock, since it could take the whole limit."""
+        began, self._is_loading_slowly = time.monotonic(), self._clock.pace < _BUSY_PACE and may_compile
         try:
-            self._clock.postpone(loading.load_kernels(may_compile, self.compiling))
+            compiled = loading.load_kernels(may_compile, self.compiling)
+            self._clock.postpone(time.monotonic() - began if self._is_loading_slowly else compiled)
         except loading.NotCompiled:
             return
         finally:
+            self._is_loading_slowly = False
             self.compiling.clear()
         from shelfplan.solving.search.scales import Scales
 

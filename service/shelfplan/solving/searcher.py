@@ -21,7 +21,8 @@ _POLISHING_SLICE = 0.25
 """Seconds between two exchanges with the other threads."""
 # A published plan is good already, so a re-plan starts cooler. So do plants that must stay within limits.
 _HEAT, _COOLER = 0.8, 0.4
-_FEWEST_MOVES = 100_000
+_FEWEST_MOVES, _REPLAN_A_MOVE = 100_000, 0.85e-6
+"""For a re-plan, and the seconds that it may take for each."""
 
 
 class Searcher:
@@ -74,14 +75,15 @@ class Searcher:
 
     def _replan(self, mended: Floats, ends_by: float, give_up: GiveUp) -> None:
         """Buyers are waiting, so one run must do. It goes to the items that the news have disturbed."""
-        scales, options = self._scales, self._incumbent.problem.options
+        scales, options, began = self._scales, self._incumbent.problem.options, time.monotonic()
         with self._incumbent.clock.computing():
             settled = self._chain.anneal(mended, Schedule(self._moves // 2, heat=0), give_up)
             self._offer(settled)
         movers = scales.movers_near(np.unique(options.item[settled != options.previous]))
         if len(movers):
             moves = max(_REPLAN * len(movers) * scales.problem.periods, _FEWEST_MOVES)
-            self._anneal(settled, Schedule(moves, deadline=ends_by, movers=movers), give_up)
+            due = min(ends_by, began + _REPLAN_A_MOVE * moves / self._incumbent.clock.pace)
+            self._anneal(settled, Schedule(moves, deadline=due, movers=movers), give_up)
         # A shortage that may be avoidable is worth more tries.
         self.has_done_enough = self._incumbent.only_cost_is_open
         if not self.has_done_enough:

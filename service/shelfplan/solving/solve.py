@@ -102,11 +102,9 @@ def _supervise(
         for thread in threads:
             thread.start()
         for thread in threads:
-            while thread.is_alive() and (portfolio.compiling.is_set() or clock.seconds_left > -grace):
-                compiling = portfolio.compiling.is_set()
-                thread.join(
-                    _PROGRESS_EVERY if compiling else min(_PROGRESS_EVERY, clock.seconds_left + grace)
-                )
+            while thread.is_alive() and (portfolio.is_off_the_clock or clock.seconds_left > -grace):
+                waits = portfolio.is_off_the_clock
+                thread.join(_PROGRESS_EVERY if waits else min(_PROGRESS_EVERY, clock.seconds_left + grace))
                 activity = "compiling the search, once" if portfolio.compiling.is_set() else "solving"
                 report(
                     Progress(
