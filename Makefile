@@ -9,9 +9,8 @@ HAS_SYSTEM_TOOLS := $(and $(wildcard .tools/installed),$(shell command -v promto
 demo: $(READY)
 	@$(BIN)/shelfplan demo
 
-# One worker more than two cores have, since the service's tests mostly wait.
 test: $(READY)
-	$(BIN)/pytest -n 3 --dist loadgroup $(if $(HAS_SYSTEM_TOOLS),,-m "not system")
+	$(BIN)/pytest -n 2 --dist loadgroup $(if $(HAS_SYSTEM_TOOLS),,-m "not system")
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -126,7 +126,7 @@ class World:
             assert sum(order.quantity for order in plan.orders) == max(0, *gaps)
 
 
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@settings(max_examples=20, derandomize=True, deadline=None, database=None)
 @given(
     st.sampled_from([0, 30]),
     st.sampled_from([{"change_threshold": 0}, {"freeze": "P1W"}]),

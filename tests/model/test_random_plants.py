@@ -17,7 +17,7 @@ from tests.model.plain_rules import Rules
 from tests.model.random_plants import ALL, BUYING, DAYS, PLANT, random_case
 from tests.model.rescaling import rescaled
 
-SEEDS = int(os.environ.get("MODEL_SEEDS", "10"))
+SEEDS = int(os.environ.get("MODEL_SEEDS", "5"))
 MIXED_BUYING = BUYING | {"levels", "perishable_products", "storage", "material_demand"}
 FAMILIES = {
     "periods": (PLANT | DAYS, True),

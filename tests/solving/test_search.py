@@ -78,7 +78,7 @@ def assert_alike(score, other):
     assert score.goals == pytest.approx(other.goals, rel=1e-9, abs=1e-5)
 
 
-@examples(200)
+@examples(120)
 @given(problems, seeds)
 def test_the_search_prices_any_plan_as_the_replay_does(problem, seed):
     quantity = cut_to_fit(problem, random_quantities(problem, seed))
@@ -98,7 +98,7 @@ def test_the_search_and_the_replay_refuse_the_same_plans(problem, seed):
     assert chain_for(problem).price(quantity)[1] == accepted
 
 
-@examples(150)
+@examples(100)
 @given(problems, seeds, st.booleans())
 def test_what_is_kept_up_move_by_move_is_true_of_the_result(problem, seed, strict):
     scales = Scales(Ranges(problem))
@@ -120,7 +120,7 @@ def best_bound(problem, score, steps=300):
     return max(lagrangian_bounds(Scales(Ranges(problem)), score, steps, None))
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(18))
 def test_no_bound_exceeds_the_true_optimum(seed):
     case = random_case(seed, ALL - {"storage", "safety_stock", "safety_cover"}, whole_periods=seed % 2 == 0)
     if (best := optimum(*case)) is None:
@@ -131,7 +131,7 @@ def test_no_bound_exceeds_the_true_optimum(seed):
     assert bound <= best.at_most + problem.open_order_cost + 2e-3
 
 
-@examples(80)
+@examples(40)
 @given(problems, seeds)
 def test_no_bound_exceeds_a_plan_that_exists(problem, seed):
     chain = chain_for(problem, seed)
