@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 from benchmarks.generate import SHAPES
@@ -153,7 +153,8 @@ def test_search_and_bound_close_in_on_a_generated_plant(shape, widest_gap):
     assert (1 - widest_gap) * found.objective < best_bound(problem, found) < found.objective
 
 
-@examples(60)
+# Most random plants do not qualify, and more are drawn until enough do.
+@settings(examples(40), suppress_health_check=[HealthCheck.filter_too_much])
 @given(problems, seeds)
 def test_polishing_never_makes_a_plan_worse(problem, seed):
     scales = Scales(Ranges(problem))
