@@ -33,6 +33,7 @@ def main() -> int:
     chance, started = random.Random(given.seed), time.monotonic()
     faults = (list(CLUSTER_FAULTS if given.cluster else FAULTS) * given.faults)[: given.faults]
     chance.shuffle(faults)
+    stuck = []
     with (
         tempfile.TemporaryDirectory() as folder,
         Trial(Path(folder), given.seed, given.lease, given.rate, on_cluster=given.cluster) as trial,
@@ -42,9 +43,14 @@ def main() -> int:
                 del faults[number - 1 :]
                 break
             print(f"{number}/{len(faults)} {fault}", file=sys.stderr, flush=True)
-            trial.strike(fault, aimed=chance.random() < 0.5)
+            try:
+                trial.strike(fault, aimed=chance.random() < 0.5)
+            except AssertionError as error:
+                stuck = [f"fault {number}, {fault}: {error}"]
+                del faults[number:]
+                break
         wait_for(lambda: len(trial.traffic.sent) >= given.messages, "the messages", 120 + given.messages)
-        broken = trial.finish()
+        broken = stuck + trial.finish()
         outputs = ("plans", "recommendations", "actions", "rejected")
         published = {name: trial.streams.redis.xlen(trial.streams.key(name)) for name in outputs}
         holds = sum(action["plan_id"] is None for action in trial.streams.read("actions"))
@@ -57,6 +63,8 @@ def main() -> int:
     print("Published:", ", ".join(f"{count:,} {name}" for name, count in published.items()))
     print(f"Times that input was put on hold: {holds:,}")
     print(f"Leases ended by a fault: {len(trial.takeover_seconds)}, the slowest after {longest:.1f} s")
+    waits = trial.seconds_without_worker
+    print(f"Times that no replica had a worker: {len(waits)}, for at most {max(waits, default=0):.1f} s")
     print(f"Broken promises: {len(broken)}", *broken[:50], sep="\n  ")
     return 1 if broken else 0
 

@@ -98,6 +98,7 @@ class Trial:
         self._cluster = Cluster(folder, fails_over_unasked=False) if on_cluster else None
         self._seed, self._per_second = seed, per_second
         self.takeover_seconds = []
+        self.seconds_without_worker = []
 
     def __enter__(self):
         with self._stack as stack:
@@ -145,10 +146,11 @@ class Trial:
         getattr(self, f"_{fault}")(number, aimed)
 
     def _leases(self, replica):
-        states = {site: self.streams.state(site) for site in SITES}
-        return {
-            site: state["token"] for site, state in states.items() if state.get("replica") == replica.name
-        }
+        name, pipeline = replica.name.encode(), self.streams.redis.pipeline()
+        for site in SITES:
+            pipeline.hmget(self.streams.key(f"site:{site}"), "replica", "token")
+        leases = zip(SITES, pipeline.execute(), strict=True)
+        return {site: token.decode() for site, (holder, token) in leases if holder == name}
 
     @contextmanager
     def _mid_solve(self, replica, aimed):
@@ -181,7 +183,16 @@ class Trial:
         return list(map(expiry, leases)) != expiries and self._leases(replica) == leases
 
     def _await_takeover(self, replica):
+        """The clock starts once any other replica has a worker. After two kills in a row, none may have."""
         struck, leases = time.monotonic(), self._leases(replica)
+
+        def another_has_started():
+            return any(other.events("A worker is ready") for other in self.replicas if other is not replica)
+
+        if leases and not another_has_started():
+            wait_for(another_has_started, "another replica to start")
+            self.seconds_without_worker.append(time.monotonic() - struck)
+            struck = time.monotonic()
         for site, token in leases.items():
             wait_for(lambda s=site, t=token: self.streams.state(s).get("token") != t, f"a takeover of {site}")
             self.takeover_seconds.append(time.monotonic() - struck)

@@ -138,7 +138,8 @@ class Service:
 
     def events(self, message=""):
         lines = self.log_path.read_text().split("\n")[:-1]
-        events = [json.loads(line) for line in lines if line.startswith("{")]
+        quoted = json.dumps(message)[1:-1]
+        events = [json.loads(line) for line in lines if line.startswith("{") and quoted in line]
         return [event for event in events if message in event["message"]]
 
     def await_events(self, message, count=1):

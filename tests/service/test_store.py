@@ -7,10 +7,11 @@ from redis.exceptions import ResponseError
 
 from shelfplan.messages import limits
 from shelfplan.streaming.client import saved_files
+from shelfplan.streaming.doubt.overruling import withdraw
 from shelfplan.streaming.errors import ServiceError
 from shelfplan.streaming.state import store
 from tests.service.bench import bench
-from tests.service.streams import acknowledgement, forecast, inventory, ordered, plant
+from tests.service.streams import acknowledgement, forecast, inventory, moment, ordered, plant
 
 pytestmark = pytest.mark.anyio
 
@@ -167,6 +168,26 @@ async def test_updates_and_the_marks_of_spent_ones_do_not_pile_up(desk):
     await desk.send("forecasts", forecast(second=3000))
     assert (redis.hlen(key("ranks:mill")), redis.exists(key("updates:mill"), key("spent:mill"))) == (3, 0)
     assert int(desk.streams.state()["bytes"]) == sum(map(len, redis.hvals(key("inputs:mill"))))
+
+
+async def test_customers_orders_do_not_make_an_old_forecast_look_new(desk):
+    async def dated():
+        return (await desk.status()).forecast.isoformat()
+
+    order = {"item": "bread", "date": "2026-01-07", "quantity": 3, "kind": "order"}
+    await desk.send_site()
+    await desk.send("forecasts", forecast(second=10, mode="update", lines=[order]))
+    assert await dated() == moment(0)
+    await desk.send("forecasts", forecast(second=20, mode="update"))
+    assert await dated() == moment(20)
+    await desk.send("forecasts", forecast(second=40, forecast_issued_at=moment(30)))
+    await desk.send("forecasts", forecast(second=50, mode="update", lines=[order]))
+    assert await dated() == moment(30)
+
+    await desk.plan()
+    await desk.send("forecasts", forecast(second=60))
+    assert await withdraw(desk.store, "mill", "forecast")
+    assert await dated() == moment(30)
 
 
 async def test_input_beyond_a_limit_is_rejected(redis_url, monkeypatch):

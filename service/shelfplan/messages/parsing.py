@@ -124,8 +124,9 @@ def _check_nesting(content: object) -> None:
             if isinstance(node, dict | list)
             for child in (node.values() if isinstance(node, dict) else node)
         ]
-    if level:
-        raise _too_deep()
+        if not level:
+            return
+    raise _too_deep()
 
 
 def _too_deep() -> InputError:

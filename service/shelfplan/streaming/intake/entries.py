@@ -21,6 +21,7 @@ WITH_ORDERS = "+orders"
 _CLOCKS_DIFFER, _MOST_AHEAD = timedelta(hours=1), timedelta(days=1)
 # Escaped as JSON, this still fits the 512 MB that Redis allows a value.
 _MOST_PAYLOAD_KEPT = 2 * limits.MAX_MESSAGE_BYTES
+_CANONICAL = json.JSONEncoder(sort_keys=True, default=str, check_circular=False)
 
 Role = Literal["plant", "forecast", "update", "inventory", "acknowledgement"]
 
@@ -34,7 +35,7 @@ class Entry:
 
     @property
     def size(self) -> int:
-        return sum(len(name) + len(value) for name, value in self.fields.items())
+        return sum(map(len, self.fields)) + sum(map(len, self.fields.values()))
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ class Arrival:
     slot: str
     """Messages in one slot compete, and the highest stamp wins."""
     stamp: str
+    dated: str
+    """The stamp of a forecast's own lines, which may be older. Empty for an update with only orders."""
     digest: str
 
 
@@ -120,18 +123,19 @@ def _arrival(entry: Entry, payload: bytes, message: Input, now: datetime) -> Arr
         newness = _no_later_than_sent(newness, entry)
     # Spacing, the order of keys and spelt-out defaults do not make a message a different one,
     # and nor do fields that a later version adds.
-    content = json.dumps(
-        message.model_dump(exclude={field}, exclude_defaults=True), sort_keys=True, default=str
-    )
+    content = _CANONICAL.encode(message.model_dump(exclude={field}, exclude_defaults=True))
     stamp, digest = stamp_of(newness), hashlib.sha256(content.encode()).hexdigest()[:32]
-    if isinstance(message, Forecast) and has(message, "order"):
-        digest += WITH_ORDERS
+    dated = ""
+    if isinstance(message, Forecast):
+        digest += WITH_ORDERS if has(message, "order") else ""
+        if role == "forecast" or has(message, "forecast"):
+            dated = min(stamp, stamp_of(message.forecast_issued_at)) if message.forecast_issued_at else stamp
     slot: str = role
     if role == "update":
         slot += f":{stamp}{digest}"
     elif not isinstance(message, Plant | Forecast | Inventory):
         slot += f":{message.recommendation}"
-    return Arrival(entry, payload, message.site, role, slot, stamp, digest)
+    return Arrival(entry, payload, message.site, role, slot, stamp, dated, digest)
 
 
 def _no_later_than_sent(stamp: datetime, entry: Entry) -> datetime:

@@ -11,13 +11,15 @@ from redis.exceptions import NoScriptError
 from shelfplan.streaming.names import INPUT_STREAMS, OUTPUT_STREAMS
 
 _FOLDER = files("shelfplan.streaming.state") / "lua"
-# `hold` runs for every message, so it is spared the keys that it never uses.
-_INTAKE_KEYS = ("sites", "retired", "due", *INPUT_STREAMS, *(f"refused:{stream}" for stream in INPUT_STREAMS))
-_OTHER_KEYS = (
+# `hold` runs for every message, so it declares only the keys that it uses. The others declare all.
+_HOLD_KEYS = ("sites", "retired", "due")
+_HOLD_SITE_KEYS = ("site", "inputs", "ranks", "updates", "spent")
+_KEYS = (
+    *(*_HOLD_KEYS, *INPUT_STREAMS, *OUTPUT_STREAMS, *(f"refused:{stream}" for stream in INPUT_STREAMS)),
     *("format", "replicas", "reporter", "sizes", "sequences", "memories", "current", "open_actions"),
-    *("projections", *OUTPUT_STREAMS),
+    "projections",
 )
-_SITE_KEYS = ("site", "inputs", "ranks", "updates", "spent", "saved", "believed", "answers")
+_SITE_KEYS = (*_HOLD_SITE_KEYS, "saved", "believed", "answers")
 _READ_ONLY = ("backlog",)
 
 
@@ -35,10 +37,7 @@ def script_source(name: str) -> str:
 
 class Scripts:
     def __init__(self, client: Redis, prefix: str, settings: str) -> None:
-        self._client, self._prefix, self._settings = client, prefix, settings
-        self._intake_keys, self._other_keys = (
-            [f"{prefix}:{name}".encode() for name in names] for names in (_INTAKE_KEYS, _OTHER_KEYS)
-        )
+        self._client, self._prefix, self._settings = client, prefix, settings.encode()
         names = {path.name.removesuffix(".lua") for path in _FOLDER.iterdir()} - {"common"}
         self._sources = {name: script_source(name) for name in names}
         self._digests = {
@@ -62,10 +61,23 @@ class Scripts:
         if not calls:
             return []
         async with self._client.pipeline(transaction=False) as pipeline:
-            for script, site, arguments in calls:
-                keys = [*self._intake_keys, *(f"{self._prefix}:{name}:{site}" for name in _SITE_KEYS)]
-                keys += self._other_keys if script != "hold" else ()
+            for call in calls:
+                keys = self._keys(call)
                 pipeline.execute_command(
-                    command, scripts[script], len(keys), *keys, self._settings, site, *arguments
+                    command,
+                    scripts[call.script],
+                    len(keys),
+                    *keys,
+                    self._settings,
+                    call.site,
+                    *call.arguments,
                 )
             return await pipeline.execute(raise_on_error=False)
+
+    def _keys(self, call: Call) -> list[bytes]:
+        if call.script == "hold":
+            stream = call.arguments[0]
+            names = [*_HOLD_KEYS, stream, f"refused:{stream}", *(f"{n}:{call.site}" for n in _HOLD_SITE_KEYS)]
+        else:
+            names = [*_KEYS, *(f"{name}:{call.site}" for name in _SITE_KEYS)]
+        return [f"{self._prefix}:{name}".encode() for name in names]

@@ -30,7 +30,7 @@ class SiteStatus(BaseModel):
     forecast: datetime | None
     inventory: datetime | None
     age_seconds: dict[str, float]
-    """Of the forecast and the snapshot, by their own time stamps."""
+    """Of the forecast and the snapshot, by their own time stamps. Orders do not renew a forecast."""
     waiting_seconds: float
     """How long the oldest input has waited that is in no plan yet."""
     replica: str | None
@@ -80,14 +80,16 @@ def _status(site: str, state: dict[bytes, bytes], seconds: float, stale_hours: f
     fields = {field.decode(): value.decode() for field, value in state.items()}
     now = datetime.fromtimestamp(seconds, UTC)
 
-    def newest(*roles: str) -> datetime | None:
-        return max((moment_of(fields[f"stamp:{r}"]) for r in roles if f"stamp:{r}" in fields), default=None)
+    def newest(*names: str) -> datetime | None:
+        return max((moment_of(fields[name]) for name in names if name in fields), default=None)
 
     def clock(field: str) -> datetime | None:
         return datetime.fromtimestamp(int(fields[field]) / 1000, UTC) if field in fields else None
 
     waits_for = [kind for kind in NEEDED_KINDS if f"stamp:{kind}" not in fields]
-    moments = {"forecast": newest("forecast", "update"), "inventory": newest("inventory")}
+    # The first release did not store `forecast_dated`.
+    whole = "forecast_dated" if "forecast_dated" in fields else "stamp:forecast"
+    moments = {"forecast": newest(whole, "stamp:update"), "inventory": newest("stamp:inventory")}
     stale = moments["inventory"] and stale_warning(moments["inventory"], now, stale_hours)
     failed_at, retry_at = clock("failed_at"), clock("retry_at")
     plan = PlanSummary.model_validate_json(fields["summary"]) if "summary" in fields else None

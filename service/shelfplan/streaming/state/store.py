@@ -43,6 +43,10 @@ class Holdings(NamedTuple):
     belief: bytes | None
 
 
+def _to_hold(arrival: Arrival) -> tuple[str, str, str, str, bytes]:
+    return arrival.slot, arrival.stamp, arrival.dated, arrival.digest, arrival.payload
+
+
 class Store:
     def __init__(self, client: Redis, settings: Settings) -> None:
         self.client = client
@@ -80,8 +84,7 @@ class Store:
         if isinstance(reading, Refusal):
             message = reading.message(self.settings.prefix).model_dump_json()
             return Call("reject", reading.site or "", [*head, message, reading.reason[:300]])
-        rest = [reading.role, reading.slot, reading.stamp, reading.digest, reading.payload]
-        return Call("hold", reading.site, [*head, *rest])
+        return Call("hold", reading.site, [*head, reading.role, *_to_hold(reading)])
 
     async def settle(self, readings: Sequence[Arrival | Refusal]) -> list[tuple[Arrival | Refusal, str]]:
         """Holds or rejects each entry and acknowledges it. An arrival over a limit comes back refused."""
@@ -180,7 +183,7 @@ class Store:
         """With `withdrawn_through`, an entry id, the one kind is withdrawn. False if a kind has changed."""
         revisions = {kind: int(seen.state.get(f"revision:{kind}", 0)) for kind in kinds}
         parts: list[Any] = [*kinds, withdrawn_through] if withdrawn_through else []
-        parts += [part for each in restored for part in (each.slot, each.stamp, each.digest, each.payload)]
+        parts += [part for each in restored for part in _to_hold(each)]
         return bool(await self._run("overrule", site, json.dumps(revisions), belief, *parts))
 
     async def answer(self, site: str, answers: Sequence[tuple[str, str, str]]) -> list[str]:

@@ -43,5 +43,6 @@ for _, slot in ipairs(redis.call('HKEYS', inputs)) do
 end
 local sequence = (redis.call('HGET', key('sequences'), site) or 0) + 1
 -- State from before beliefs were kept has the last plan's inputs instead.
-local belief = redis.call('GET', believed) or redis.call('ZRANGE', saved, -1, -1)[1] or false
+local belief = redis.call('GET', key('believed:' .. site))
+  or redis.call('ZRANGE', key('saved:' .. site), -1, -1)[1] or false
 return { site, sequence, redis.call('HGET', key('memories'), site), trigger, held, taken_from, belief }

@@ -22,8 +22,7 @@ end
 
 local site = ARGV[2]
 local state, inputs, ranks = key('site:' .. site), key('inputs:' .. site), key('ranks:' .. site)
-local updates, spent, saved = key('updates:' .. site), key('spent:' .. site), key('saved:' .. site)
-local believed = key('believed:' .. site)
+local updates, spent = key('updates:' .. site), key('spent:' .. site)
 
 local function number(field)
   return tonumber(redis.call('HGET', state, field))

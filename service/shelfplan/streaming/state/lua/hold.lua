@@ -1,5 +1,5 @@
 -- Keeps a valid message if it is the newest of its slot, marks its site, and acknowledges the entry.
-local stream, entry_id, mark, role, slot, stamp, digest, payload = unpack(ARGV, 3)
+local stream, entry_id, mark, role, slot, stamp, dated, digest, payload = unpack(ARGV, 3)
 local kind = role == 'update' and 'forecast' or role
 local rank = stamp .. padded(entry_id)
 
@@ -89,8 +89,13 @@ local function keep()
   redis.call('HSET', inputs, slot, payload)
   redis.call('ZREM', spent, slot)
   redis.call('SADD', key('sites'), site)
-  if stamp > (redis.call('HGET', state, 'stamp:' .. role) or '') then
-    redis.call('HSET', state, 'stamp:' .. role, stamp)
+  -- An update counts here only for its forecast lines, so that orders do not make an old forecast look new.
+  local newest = role == 'update' and dated or stamp
+  if newest > (redis.call('HGET', state, 'stamp:' .. role) or '') then
+    redis.call('HSET', state, 'stamp:' .. role, newest)
+  end
+  if role == 'forecast' then
+    redis.call('HSET', state, 'forecast_dated', dated)
   end
   if padded(entry_id) > (redis.call('HGET', state, 'rejected_entry:' .. stream) or ':') then
     redis.call('HDEL', state, 'rejected_entry:' .. stream, 'rejected:' .. stream)

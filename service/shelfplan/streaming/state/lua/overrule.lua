@@ -11,7 +11,7 @@ for kind in pairs(cjson.decode(seen)) do
   redis.call('HINCRBY', state, 'revision:' .. kind, 1)
   redis.call('HSET', state, 'new:' .. kind, 1)
 end
-redis.call('SET', believed, belief)
+redis.call('SET', key('believed:' .. site), belief)
 
 if withdrawn then
   forget(withdrawn)
@@ -20,18 +20,20 @@ if withdrawn then
     for _, update in ipairs(redis.call('ZRANGE', updates, 0, -1)) do
       forget(update_slot(update))
     end
-    redis.call('HDEL', state, 'stamp:update', 'orders_ended')
+    redis.call('HDEL', state, 'stamp:update', 'forecast_dated', 'orders_ended')
   end
   -- Entries up to this one must not bring it back when they are read again.
   redis.call('HSET', state, 'withdrawn:' .. withdrawn, padded(last_entry))
-  for i = 7, #ARGV, 4 do
-    local slot, stamp, digest, payload = unpack(ARGV, i, i + 3)
+  for i = 7, #ARGV, 5 do
+    local slot, stamp, dated, digest, payload = unpack(ARGV, i, i + 4)
     local rank = stamp .. padded(last_entry) .. digest
     redis.call('HINCRBY', state, 'bytes', #payload)
     redis.call('HSET', inputs, slot, payload)
     redis.call('HSET', ranks, slot, rank)
     if slot ~= withdrawn then
       redis.call('ZADD', updates, 0, rank)
+    elseif slot == 'forecast' then
+      redis.call('HSET', state, 'forecast_dated', dated)
     end
     redis.call('HSET', state, 'stamp:' .. withdrawn, stamp)
   end

@@ -26,6 +26,7 @@ local function publish_plan()
   redis.call('HSET', state, 'summary', summary, 'planned_at', now)
   redis.call('HDEL', state, 'trigger:plant', 'trigger:forecast', 'trigger:inventory', 'trigger:acknowledgement')
 
+  local saved = key('saved:' .. site)
   redis.call('ZADD', saved, sequence, saved_inputs)
   redis.call('ZREMRANGEBYRANK', saved, 0, -settings.saved_plans - 1)
 
@@ -50,7 +51,7 @@ for i = FIRST_ACTION, PLAN - 1 do
 end
 redis.call('HSET', key('open_actions'), site, open_actions)
 redis.call('HSET', key('memories'), site, memory)
-redis.call('SET', believed, belief)
+redis.call('SET', key('believed:' .. site), belief)
 
 local latency = now - (number('waiting_since') or now)
 redis.call('HSET', state, 'doubts', doubts, 'on_hold', plan and 0 or 1, 'published_token', token, 'latency', latency)

@@ -10,7 +10,8 @@ for i = 3, #ARGV do
   last_entries[ARGV[i]] = padded(last and last[1] or '0-0')
 end
 redis.call('HSET', key('retired'), site, cjson.encode(last_entries))
-redis.call('DEL', state, inputs, ranks, updates, spent, saved, believed, key('answers:' .. site))
+redis.call('DEL', state, inputs, ranks, updates, spent)
+redis.call('DEL', key('saved:' .. site), key('believed:' .. site), key('answers:' .. site))
 redis.call('HDEL', key('current'), site)
 redis.call('HDEL', key('open_actions'), site)
 redis.call('HDEL', key('projections'), site)
