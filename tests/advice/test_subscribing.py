@@ -1,12 +1,9 @@
 """Runs the example in the docs against a real server and service."""
 
-import re
 from datetime import UTC, date, datetime
-from pathlib import Path
 
+from tests.docs.pages import examples
 from tests.service.streams import forecast, inventory, ordered, plant
-
-PAGE = Path(__file__).parents[2] / "docs" / "subscribing.md"
 
 
 class Erp:
@@ -20,7 +17,7 @@ class Erp:
 
 def test_the_example_subscriber_places_each_order_once(streams, start_service):
     example, proposals, erp = {}, {}, Erp()
-    exec(re.search(r"```python\n(.*?)```", PAGE.read_text(), re.DOTALL)[1], example)
+    exec("".join(examples("docs/subscribing.md", "python")), example)
 
     def folded(sequence):
         plan = streams.await_plan(sequence=sequence)

@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import re
 import subprocess
 import sys
 from datetime import date
@@ -16,6 +15,7 @@ import shelfplan
 from shelfplan import messages
 from shelfplan.cli import app
 from shelfplan.engine import PlanRequest, make_plan
+from tests.docs.pages import examples
 
 ROOT = Path(__file__).parents[2]
 ITEM = "<b>[red]milk"
@@ -38,7 +38,7 @@ def ordered(plan):
 def test_the_pages_examples_run_and_name_all_that_is_public(monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     page = (ROOT / "docs/python.md").read_text()
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.S)), {})
+    exec("".join(examples("docs/python.md", "python")), {})
     assert "Order now" in capsys.readouterr().out
     assert all(getattr(shelfplan, name) and f"`{name}`" in page for name in shelfplan.__all__)
 

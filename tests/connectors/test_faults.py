@@ -1,8 +1,6 @@
 """What the connector says and does when Odoo, or what it is told about Odoo, is wrong."""
 
 import json
-import re
-from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -12,6 +10,7 @@ from shelfplan.connectors.odoo import api
 from shelfplan.connectors.odoo.api import NoAnswer, Odoo
 from shelfplan.connectors.odoo.settings import Login, load_defaults
 from tests.connectors.tape import Listener, first_replies
+from tests.docs.pages import examples
 
 KEY = "made-up-key"
 
@@ -131,8 +130,8 @@ def test_a_wrong_setting_is_named_and_nothing_is_sent(odoo, given, words):
 
 
 def test_the_defaults_of_the_docs_lie_under_and_over_what_odoo_says(odoo, streams, tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "odoo.md").read_text()
-    (tmp_path / "page.json").write_text(re.search("```json\n(.*?)```", page, re.DOTALL)[1])
+    (example,) = examples("docs/odoo.md", "json")
+    (tmp_path / "page.json").write_text(example)
     defaults = load_defaults(tmp_path / "page.json").model_dump()
     defaults["every_material"]["shelf_life"] = "P1Y"
     defaults["plant"]["materials"] += [{"item": "MILK", "lead_time": "P1D"}, {"item": "SUGAR"}]

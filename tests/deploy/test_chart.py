@@ -27,6 +27,7 @@ from tests.deploy.tools import (
     template,
     tool,
 )
+from tests.docs.pages import examples
 
 pytestmark = pytest.mark.system
 each_set_of_values = pytest.mark.parametrize("values", VALUES)
@@ -245,7 +246,7 @@ def test_alerts_are_scoped_to_the_release_and_take_overrides(tmp_path):
 
 @pytest.mark.parametrize("page", ["deployment.md", "operations.md"])
 def test_the_values_in_the_docs_render(page, tmp_path):
-    (example,) = re.findall("```yaml\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    (example,) = examples(f"docs/{page}", "yaml")
     (tmp_path / "values.yaml").write_text(example)
     monitored = "alerts.enabled=true,serviceMonitor.enabled=true"
     assert Release("--values", tmp_path / "values.yaml", "--set", monitored).one("PrometheusRule")

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from pathlib import Path
 from unittest.mock import patch
 
@@ -12,7 +11,8 @@ import typer
 from shelfplan.cli import app
 from shelfplan.connectors.odoo.settings import load_defaults, load_login
 from shelfplan.streaming.settings import Settings
-from tests.deploy.tools import ROOT, VALUES, Release, attempt, rendered, run, template, tool
+from tests.deploy.tools import VALUES, Release, attempt, rendered, run, template, tool
+from tests.docs.pages import examples
 
 pytestmark = pytest.mark.system
 REDIS = ("prefix", "redis_url", "redis_username", "redis_password", "sentinels", "sentinel_password")
@@ -20,7 +20,7 @@ REDIS = ("prefix", "redis_url", "redis_username", "redis_password", "sentinels",
 
 @pytest.fixture
 def values(tmp_path):
-    (example,) = re.findall("```yaml\n(.*?)```", (ROOT / "docs" / "odoo.md").read_text(), re.DOTALL)
+    (example,) = examples("docs/odoo.md", "yaml")
     (tmp_path / "values.yaml").write_text(example)
     return "--values", tmp_path / "values.yaml", "--set", "odoo.keySecret.name=mine"
 

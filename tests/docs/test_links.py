@@ -1,28 +1,14 @@
 """Each link in the docs leads to a file, and each anchor to a heading. Other sites are not visited."""
 
 import re
-from functools import cache
 from itertools import pairwise
-from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from markdown_it import MarkdownIt
-
-ROOT = Path(__file__).parents[2]
-FOLDERS = ("docs", "examples", "benchmarks", "helm", "deploy")
-PAGES = [*ROOT.glob("*.md"), *(page for folder in FOLDERS for page in (ROOT / folder).rglob("*.md"))]
-
-
-@cache
-def blocks(page):
-    return MarkdownIt().enable("table").parse(page.read_text(encoding="utf-8"))
+from tests.docs.pages import PAGES, ROOT, blocks, inline
 
 
 def links(page):
-    parts = [part for block in blocks(page) for part in block.children or ()]
-    return [
-        part.attrs.get("href", part.attrs.get("src")) for part in parts if part.type in ("link_open", "image")
-    ]
+    return [part.attrs.get("href", part.attrs.get("src")) for part in inline(page, "link_open", "image")]
 
 
 def anchors(page):

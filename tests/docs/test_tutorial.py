@@ -1,33 +1,35 @@
-"""Runs the tutorial's commands in a shell, and looks for the output that it shows."""
+"""Runs the tutorial's commands, and looks for the output that it shows."""
 
-import os
-import re
 import subprocess
-import sysconfig
-from pathlib import Path
 
-from tests.service.processes import environment
-
-PAGE = Path(__file__).parents[2] / "docs" / "tutorial.md"
+from tests.docs.commands import commands_of
+from tests.docs.pages import examples
+from tests.files.folders import run
 
 
-def test_the_tutorial_does_what_it_says(tmp_path, start_service):
-    env = environment(data_dir=tmp_path / "data")
-    env["PATH"] = sysconfig.get_path("scripts") + os.pathsep + env["PATH"]
-    output, sent = "", 0
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", PAGE.read_text(), re.S):
-        if language == "text":
-            assert all(line in output for line in block.splitlines()), output
-        elif block == "shelfplan serve --solver highs\n":
+def test_the_tutorial_does_what_it_says(tmp_path, start_service, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("SHELFPLAN_DATA_DIR", str(tmp_path / "data"))
+    plans, sent = [], 0
+    for line in (line for block in examples("docs/tutorial.md", "sh") for line in _steps(block)):
+        program, *words = next(commands_of(line))
+        if program != "shelfplan":
+            subprocess.run(["sh", "-ec", line], check=True)
+        elif words == ["serve", "--solver", "highs"]:
             # The same command, but on a free port and in the test's folder.
             service = start_service().ready()
         else:
-            result = subprocess.run(
-                ["sh", "-ec", block], cwd=tmp_path, env=env, capture_output=True, text=True
-            )
-            assert result.returncode == 0, result.stderr
-            output = result.stdout
-            if "shelfplan send" in block:
+            result = run(*words)
+            assert result.exit_code == 0, result.stderr
+            if words[0] == "send":
                 service.await_events("Published", sent := sent + 1)
-    assert sent == 2
+            else:
+                plans.append(result.stdout)
+    for shown, printed in zip(examples("docs/tutorial.md", "text"), plans, strict=True):
+        assert all(line in printed for line in shown.splitlines()), printed
     assert "B-1" in (tmp_path / "plan.html").read_text()
+
+
+def _steps(block):
+    """Shelfplan's commands stand apart, to be run in this process, which is quicker."""
+    return block.splitlines() if "shelfplan" in block else [block]

@@ -2,11 +2,11 @@
 
 import json
 from datetime import date
-from pathlib import Path
 
 import pytest
 
-from tests.files.folders import LOTS
+from tests.docs.pages import examples
+from tests.files.folders import LOTS, PLANT, run
 
 EXPIRY = date(2026, 1, 20)
 
@@ -145,9 +145,23 @@ def test_as_of_is_the_start_of_that_day_at_the_plant(folder):
 
 
 def test_the_mapping_in_the_docs_is_valid(folder):
-    page = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+    (mapping,) = examples("docs/files.md", "toml")
     export = (
         "Ware;Los;Frei;Haltbar bis;Lager;Status\nZucker fein;B1;1.200;03/04/2026;Kühlhaus;Q\nx;B2;1;;Hof;"
     )
-    folder.write({"mapping.toml": page.split("```toml")[1].split("```")[0], "bestand.csv": export})
+    folder.write({"mapping.toml": mapping, "bestand.csv": export})
     assert folder.lots(None) == [("00123", "B1", 1200, date(2026, 4, 3), None, "blocked")]
+
+
+def test_the_errors_and_notes_in_the_docs_are_what_the_commands_print(folder):
+    errors, notes = examples("docs/files.md", "text")
+    plant = PLANT | {"materials": [{"item": "cream", "shelf_lif": "P1W"}]}
+    lots = "item,quantity\n" + "".join(f"cream,{'x' if row in (4, 7, 9) else 1}\n" for row in range(2, 10))
+    folder.write({"plant.json": json.dumps(plant), "lots.csv": lots})
+    assert run("plan", folder.path, "--as-of=2026-01-05").stderr.endswith(errors)
+    lots = (
+        "Product code,Expiration date,Physical QOH,Bin location,Comment\n"
+        "whole milk,2026-01-31,4000,A1,\nwhole milk,2026-12-31,310,A2,opened\nTotal,,4310,,\n"
+    )
+    folder.write({"plant.json": json.dumps(PLANT), "lots.csv": lots})
+    assert notes in run("check", folder.path, "--as-of=2026-01-05").stdout

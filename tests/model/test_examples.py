@@ -10,6 +10,7 @@ import pytest
 import shelfplan
 from shelfplan.messages import plant as plant_message
 from shelfplan.sheets.folder import read_inputs
+from tests.docs.pages import examples
 from tests.model.checks import assert_is_true
 from tests.model.tiny import orders
 
@@ -73,7 +74,7 @@ def test_the_freezers_plan_says_what_to_thaw_when_as_its_readme_does(rolls, boug
 
 
 def test_the_manuals_plant_gives_the_plan_that_it_describes(plan):
-    plant = json.loads(re.search(r"```json(.*?)```", MANUAL, re.DOTALL)[1])
+    plant = json.loads(examples("docs/plant.md", "json")[0])
     result = plan(**plant | {"site": "tiny"}, demand={"panel": [10] * 4})
     assert orders(result) == [("resin", 40, "01-05"), ("resin", 40, "01-19")]
 

@@ -1,18 +1,17 @@
 """ACL users, TLS, Unix sockets and Sentinel, on redis-server if it is installed, else the embedded one."""
 
 import asyncio
-import re
 import signal
 import subprocess
 import tempfile
 from contextlib import ExitStack
-from pathlib import Path
 from urllib.parse import quote
 
 import pytest
 import redis
 
 from shelfplan.streaming.upkeep import durability_faults
+from tests.docs.pages import examples
 from tests.service.processes import Server, free_port, installed, run_command, wait_for
 from tests.service.promises import broken_promises
 from tests.service.streams import Streams, forecast, ordered
@@ -21,8 +20,8 @@ SECRET = "s3cr3t/p@ss"
 
 
 def documented_acl_rules():
-    page = (Path(__file__).parents[2] / "docs" / "reliability.md").read_text()
-    return re.search(r"^ACL SETUSER shelfplan on >PASSWORD (.+)$", page, re.MULTILINE)[1].split()
+    (command,) = examples("docs/reliability.md", "redis")
+    return command.removeprefix("ACL SETUSER shelfplan on >PASSWORD ").split()
 
 
 def test_an_acl_user_with_the_documented_rights_is_enough_and_no_secret_is_shown(tmp_path, start_service):

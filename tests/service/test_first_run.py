@@ -2,16 +2,16 @@
 
 import json
 import re
-import shlex
 import subprocess
 from datetime import UTC, datetime
-from pathlib import Path
 
 import pytest
 
 import shelfplan
 from shelfplan.planning.forecasts import merge
 from shelfplan.streaming import example
+from tests.docs.commands import commands_of
+from tests.docs.pages import examples
 from tests.service.processes import Server, free_port, installed, run_command
 from tests.service.streams import Streams, ordered
 
@@ -23,6 +23,12 @@ def test_the_demo_shows_a_plan_and_what_a_new_forecast_changes():
     assert re.search(r"new +order +milk +1,500 l", first)
     assert re.search(r"new +scrap +strawberries +20 kg", first)
     assert re.search(r"change +order +milk +1,900 l", second)
+    for shown in "".join(examples("README.md", "text")).split("..."):
+        assert undated(shown) in undated(result.stdout)
+
+
+def undated(text):
+    return re.sub(r"\d{4}-\d\d-\d\d|[A-Z]\w\w \d+ [A-Z]\w\w( \d{4})?", "DAY", " ".join(text.split()))
 
 
 @pytest.mark.parametrize("now", ["2028-02-27T23:59:59", "2030-12-31T00:00:00", "2041-07-06T12:00:00"])
@@ -37,10 +43,7 @@ def test_the_example_gives_the_same_plan_on_any_day(now):
 
 
 def test_the_docs_commands_sent_before_the_first_start_produce_a_plan(tmp_path, start_service):
-    page = (Path(__file__).parents[2] / "docs" / "messages.md").read_text()
-    commands = [
-        shlex.split(command) for command in re.findall(r"^redis-cli ((?:[^'\n]|'[^']*')+)$", page, re.M)
-    ]
+    commands = [words[1:] for words in commands_of("".join(examples("docs/messages.md", "sh")))]
     assert [command[0] for command in commands] == ["XADD", "XADD", "XADD", "XRANGE", "XADD"]
     with Server(tmp_path / "server") as server, Streams(server.url) as streams:
 
