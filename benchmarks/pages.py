@@ -11,7 +11,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from benchmarks.generate import SHAPES, SIZES
-from shelfplan.streaming.names import as_json
+from shelfplan.messages.stored import as_json
 from tests.service.processes import Server, Service
 from tests.service.streams import INPUTS, Streams
 

@@ -11,8 +11,8 @@ from datetime import UTC, datetime
 
 import redis
 
+from shelfplan.messages.stored import as_json
 from shelfplan.streaming.example import first_inputs
-from shelfplan.streaming.names import as_json
 
 # Cases of yoghurt a day. The stock on hand covers 100 today, and nothing can arrive before tomorrow.
 SITES = {"dairy-north": 60, "dairy-south": 75, "dairy-west": 85}

@@ -13,7 +13,6 @@ from shelfplan.advice.publishing import Heading, publish
 from shelfplan.messages import (
     Acknowledgement,
     Forecast,
-    InputError,
     Inventory,
     Plan,
     Plant,
@@ -71,11 +70,7 @@ def make_plan(
     """Raises `InputError` for inputs that do not fit together, and `SolveStopped` once `stop` is set."""
     started = time.monotonic()
     plant, forecast, inventory = request.plant, request.forecast, request.inventory
-    if forecast.mode == "update":
-        raise InputError(
-            "forecast: mode: an update changes only some lines, and cannot be planned without the whole "
-            "forecast; if these lines are all the demand, set the mode to 'replace'"
-        )
+    forecast.require_whole()
     trusts_snapshot = all(doubt.kind != "inventory" for doubt in request.doubts)
     with collector_paused():
         book = OrderBook(recall(request.memory), plant, inventory, request.acknowledgements, trusts_snapshot)

@@ -123,6 +123,12 @@ def test_a_forecast_frame_is_read_in_any_of_pandas_forms(frame):
     assert ordered(planned(frame)) == {5: 10, 6: 20, 7: 30}
 
 
+def test_beside_a_frame_the_stock_can_be_of_today():
+    before = pd.Timestamp.now("Asia/Tokyo").date()
+    today = planned(inventory={"as_of": "today", "lots": pd.DataFrame()}).today
+    assert before <= today <= pd.Timestamp.now("Asia/Tokyo").date()
+
+
 def test_stock_frames_may_have_gaps_and_unread_columns_are_told():
     lots = pd.DataFrame(
         {"item": ITEM, "lot": [7, None], "quantity": [15, 4], "expires_on": [DAYS[0], pd.NaT]}

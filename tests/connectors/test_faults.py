@@ -8,7 +8,8 @@ from typer.testing import CliRunner
 from shelfplan.cli import app
 from shelfplan.connectors.odoo import api
 from shelfplan.connectors.odoo.api import NoAnswer, Odoo
-from shelfplan.connectors.odoo.settings import Login, load_defaults
+from shelfplan.connectors.odoo.settings import Defaults, Login
+from shelfplan.sheets.json_files import read_json
 from tests.connectors.tape import Listener, first_replies
 from tests.docs.pages import examples
 
@@ -132,7 +133,7 @@ def test_a_wrong_setting_is_named_and_nothing_is_sent(odoo, given, words):
 def test_the_defaults_of_the_docs_lie_under_and_over_what_odoo_says(odoo, streams, tmp_path):
     (example,) = examples("docs/odoo.md", "json")
     (tmp_path / "page.json").write_text(example)
-    defaults = load_defaults(tmp_path / "page.json").model_dump()
+    defaults = read_json(Defaults, tmp_path / "page.json").model_dump()
     defaults["every_material"]["shelf_life"] = "P1Y"
     defaults["plant"]["materials"] += [{"item": "MILK", "lead_time": "P1D"}, {"item": "SUGAR"}]
     assert "The defaults name 'SUGAR'" in odoo(defaults=defaults).stdout

@@ -9,7 +9,8 @@ import pytest
 import typer
 
 from shelfplan.cli import app
-from shelfplan.connectors.odoo.settings import load_defaults, load_login
+from shelfplan.connectors.odoo.settings import Defaults, load_login
+from shelfplan.sheets.json_files import read_json
 from shelfplan.streaming.settings import Settings
 from tests.deploy.tools import VALUES, Release, attempt, rendered, run, template, tool
 from tests.docs.pages import examples
@@ -47,7 +48,7 @@ def test_the_connector_gets_its_login_its_defaults_and_the_services_redis(values
     (mount,) = (mount for mount in release.container()["volumeMounts"] if mount["name"] == "defaults")
     file = Path(given["file"]).relative_to(mount["mountPath"])
     (tmp_path / file).write_text(release.one("ConfigMap")["data"][file.name])
-    assert load_defaults(tmp_path / file).site == "bakery"
+    assert read_json(Defaults, tmp_path / file).site == "bakery"
     assert release.container()["securityContext"] == rendered(others).container()["securityContext"]
 
 

@@ -1,11 +1,13 @@
 """The whole input as one workbook, and the template."""
 
 import json
+import shutil
 from datetime import date, time
 from pathlib import Path
 
 import pytest
 
+import shelfplan
 from shelfplan.messages import Forecast, InputError, Inventory, Plant
 from shelfplan.reports.example import example_inputs
 from shelfplan.sheets.folder import read_inputs, read_plant
@@ -140,6 +142,47 @@ def test_what_the_first_release_wrote_opens_whole():
     ids = {order["id"] for order in plan["orders"]}
     assert ids & {order["id"] for order in remembered}
     assert answer["recommendation"] not in ids
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("forecast.json", "900.0}", '900.0,"kind":"baseline"}'),
+        ("forecast.json", "]}", '],"interval":"weekly"}'),
+        ("inventory.json", "]}", '],"shipped":true}'),
+    ],
+)
+def test_an_erps_field_with_a_newer_fields_name_opens_only_in_a_saved_folder(tmp_path, file, old, new):
+    shutil.copytree(Path(__file__).parent / "released/saved", tmp_path, dirs_exist_ok=True)
+    _, forecast, inventory = read_inputs(tmp_path)
+    saved = (tmp_path / file).read_text().replace(old, new, 1)
+    (tmp_path / file).write_text(saved)
+    inputs = shelfplan.read(tmp_path)
+    assert (_demand(inputs.forecast), inputs.inventory.lots) == (_demand(forecast), inventory.lots)
+    assert "saved by 0.1.0" in inputs.notes[0]
+    for written in (
+        json.dumps(json.loads(saved)) + "\n",
+        saved.replace("+00:00", "Z"),
+        '{"lines":[1]}',
+        "[]",
+    ):
+        (tmp_path / file).write_text(written)
+        with pytest.raises(InputError, match=file):
+            read_inputs(tmp_path)
+
+
+def test_a_source_cannot_lift_its_materials_batch_size(tmp_path):
+    sources = [["item", "batch_size"], ["rye", "any"]]
+    (fault,) = _faults(tmp_path, materials=[["item", "batch_size"], ["rye", 25]], sources=sources)
+    assert fault.startswith("'sources', row 2, column B (batch_size): a source cannot lift")
+    assert _read(tmp_path, materials=sources, sources=sources).materials[0].batch_size is None
+
+
+def test_the_mappings_units_hold_on_the_plants_sheets_in_any_case(tmp_path):
+    materials = [["item", "purchase_unit", "purchase_factor", "min_order"], ["rye", "bag", 25, "2 SACK"]]
+    (tmp_path / "plant.xlsx").write_bytes(workbook(plant=SETTINGS, materials=materials))
+    (tmp_path / "mapping.toml").write_text('[units]\nSack = "bag"')
+    assert read_plant(tmp_path).materials[0].min_order == 50
 
 
 def test_names_that_look_like_formulas_survive_a_workbook(tmp_path, bakery_inputs):

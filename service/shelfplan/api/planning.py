@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
@@ -13,9 +12,10 @@ from shelfplan.api.result import Plan
 from shelfplan.engine import PlanRequest, make_plan
 from shelfplan.messages import Forecast, InputError, Inventory, Plant, SolveOptions
 from shelfplan.messages.options import SolverName
-from shelfplan.messages.parsing import validate
+from shelfplan.messages.parsing import faults_in, validate
 from shelfplan.planning.forecasts import merge
 from shelfplan.sheets.frames import forecast_lines, is_frame, stock_rows
+from shelfplan.sheets.inputs import read_moment
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -51,11 +51,11 @@ def plan(
     if forecast is None or inventory is None:
         raise TypeError("plan() takes what read() returned, or a plant, a forecast and an inventory")
     notes = list(found.notes if found else ())
-    with _about("plant"):
+    with faults_in("plant"):
         plant = validate(Plant, plant)
-    with _about("inventory"):
+    with faults_in("inventory"):
         snapshot = _snapshot(inventory, plant, notes.append)
-    with _about("forecast"):
+    with faults_in("forecast"):
         parts = forecast if isinstance(forecast, list | tuple) else [forecast]
         whole = _merged([_forecast(part, plant, snapshot, notes.append) for part in parts], plant)
     options = {
@@ -66,19 +66,11 @@ def plan(
         "seed": seed,
         "work_limit": work_limit,
     }
-    with _about("options"):
+    with faults_in("options"):
         effort = validate(SolveOptions, {name: value for name, value in options.items() if value is not None})
     answers, memory = (found.acknowledgements, found.memory) if found else ((), None)
     result = make_plan(PlanRequest(plant, whole, snapshot, answers, memory), effort)
     return Plan.of(result.plan, result.open_actions, notes)
-
-
-@contextmanager
-def _about(argument: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError([f"{argument}: {fault}" for fault in error.faults], error.cause) from None
 
 
 def _snapshot(given: Any, plant: Plant, note: Callable[[str], None]) -> Inventory:
@@ -106,13 +98,7 @@ def _heading(given: Data, plant: Plant, stamp: str) -> dict[str, object]:
     """The fields beside a message's frames. As for sheets, a moment with no offset is the plant's own."""
     fields = {"site": plant.site} | {name: value for name, value in given.items() if not is_frame(value)}
     if isinstance(fields.get(stamp), str | date):
-        try:
-            moment = datetime.fromisoformat(str(fields[stamp]))
-        except ValueError:
-            raise InputError(f"{stamp}: {fields[stamp]!r:.60} is not a date such as 2026-01-05") from None
-        fields[stamp] = (
-            moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(plant.timezone))
-        ).isoformat()
+        fields[stamp] = read_moment(stamp, str(fields[stamp]), ZoneInfo(plant.timezone)).isoformat()
     if isinstance(since := fields.get("shipped_since"), datetime):
         fields["shipped_since"] = str(since.date())
     return fields

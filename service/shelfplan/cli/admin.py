@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from shelfplan.cli.service_options import BAD_INPUT, CLIENT_FLAGS, FAILED, fail, with_settings
+from shelfplan.cli.errors import BAD_INPUT, FAILED, fail
+from shelfplan.cli.service_options import CLIENT_FLAGS, with_settings
 
 if TYPE_CHECKING:
     from shelfplan.streaming.settings import Settings
@@ -21,7 +22,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing el
 
 
 def _print(lines: Iterable[str]) -> None:
-    from shelfplan.cli.status_text import printable
+    from shelfplan.cli.errors import printable
 
     for line in lines:
         typer.echo(printable(line))

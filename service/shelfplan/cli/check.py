@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from shelfplan.cli.errors import fail
+from shelfplan.cli.errors import fail, printable
 from shelfplan.cli.sheet_options import with_sheet_options
 from shelfplan.reports.wording import counted
 from shelfplan.sheets.options import SheetOptions
@@ -32,11 +32,12 @@ def check(
 
     faults = []
     try:
-        inputs = open_inputs(path, replace(sheets, on_note=typer.echo))
+        inputs = open_inputs(path, replace(sheets, on_note=lambda note: typer.echo(printable(note))))
     except InputError as error:
         fail(error.faults)
     try:
         plant, forecast, inventory = inputs.read_all()
+        forecast.require_whole()
         read_saved_state(path)
         found = [counted(len(plant.products) + len(plant.materials), "item")]
         found += [counted(len(forecast.lines), "forecast line")]

@@ -1,14 +1,27 @@
-"""How a command refuses bad input."""
+"""How a command tells of faults."""
 
 from collections.abc import Iterable
 from typing import NoReturn
 
 import typer
 
-_BAD_INPUT = 2
+BAD_INPUT, FAILED = 2, 1
 
 
-def fail(faults: Iterable[str]) -> NoReturn:
+def printable(text: str) -> str:
+    """Input may hold anything, a terminal's escape codes included."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def print_fault(fault: str) -> None:
+    typer.echo("Error: " + "\n".join(map(printable, fault.split("\n"))), err=True)
+
+
+def print_note(note: str) -> None:
+    typer.echo(f"Note: {printable(note)}", err=True)
+
+
+def fail(faults: Iterable[str], code: int = BAD_INPUT) -> NoReturn:
     for fault in faults:
-        typer.echo(f"Error: {fault}", err=True)
-    raise typer.Exit(_BAD_INPUT)
+        print_fault(fault)
+    raise typer.Exit(code)

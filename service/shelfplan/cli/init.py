@@ -42,6 +42,7 @@ def init(
     try:
         if source:
             inputs = read_inputs(source, SheetOptions(as_of=as_of.isoformat() if as_of else None))
+            inputs[1].require_whole()
         else:
             inputs = example_inputs(as_of.date() if as_of else date.today())
     except InputError as error:

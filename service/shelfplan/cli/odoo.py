@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from shelfplan.cli.service_options import FAILED, fail, with_settings
+from shelfplan.cli.errors import FAILED, fail, print_fault, printable
+from shelfplan.cli.service_options import with_settings
 
 if TYPE_CHECKING:
     from shelfplan.connectors.odoo.connector import Connector
@@ -62,43 +63,40 @@ def sync(
 ) -> None:
     """Pull, wait for the new plan, and push it. With --every, also whenever the recommendations change."""
     connector = _connect(file, settings, dry_run)
-    _repeat(lambda: connector.sync(wait), every, lambda seconds: connector.journal.await_feed(seconds, _warn))
+    _repeat(
+        lambda: connector.sync(wait),
+        every,
+        lambda seconds: connector.journal.await_feed(seconds, print_fault),
+    )
 
 
 def _connect(file: Path, settings: "Settings", dry_run: bool) -> "Connector":
-    from shelfplan.cli.status_text import printable
     from shelfplan.connectors.odoo.api import Odoo
     from shelfplan.connectors.odoo.connector import Connector
     from shelfplan.connectors.odoo.journal import Journal
-    from shelfplan.connectors.odoo.settings import load_defaults, load_login
+    from shelfplan.connectors.odoo.settings import Defaults, load_login
+    from shelfplan.sheets.json_files import read_json
 
-    defaults = load_defaults(file)
+    defaults = read_json(Defaults, file)
     journal = Journal(settings, defaults.site)
     return Connector(Odoo(load_login()), defaults, journal, lambda text: typer.echo(printable(text)), dry_run)
 
 
-def _warn(fault: str) -> None:
-    from shelfplan.cli.status_text import printable
-
-    typer.echo(f"Error: {printable(fault)}", err=True)
-
-
 def _repeat(work: Callable[[], list[str]], every: float | None, rest: Callable[[float], None]) -> None:
     """On a timer a fault ends only its round, since it is mended in Odoo or passes."""
-    from shelfplan.cli.status_text import printable
     from shelfplan.messages import InputError
     from shelfplan.streaming.errors import ServiceError
 
     if every is None:
         if faults := work():
-            fail(map(printable, faults), FAILED)
+            fail(faults, FAILED)
         return
     with suppress(KeyboardInterrupt):
         while True:
             try:
                 for fault in work():
-                    _warn(fault)
+                    print_fault(fault)
                 rest(every)
             except (InputError, ServiceError) as error:
-                _warn(str(error))
+                print_fault(str(error))
                 time.sleep(every)

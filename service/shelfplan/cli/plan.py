@@ -82,7 +82,7 @@ def plan(
     wanted |= {"--odoo-scrap": odoo_scrap, "--erpnext-scrap": erpnext_scrap}
     files = {option: file for option, file in wanted.items() if file}
     reports = Reports(files)
-    if faults := list({f: None for source in (path, history or path) for f in reports.faults(source)}):
+    if faults := list(reports.faults((path, history), sheets.mapping)):
         fail(faults)
     if erpnext_scrap and not warehouse:
         fail(["--erpnext-scrap: ERPNext needs the warehouse that the stock leaves; pass --warehouse NAME"])

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from shelfplan.cli.errors import print_note
+
 if TYPE_CHECKING:
     from shelfplan.engine import PlanRequest, PlanResult
     from shelfplan.reports.erp import ImportOptions
@@ -21,15 +23,17 @@ class Reports:
     files: dict[str, Path]
     """By option, such as `--html`."""
 
-    def faults(self, source: Path) -> Iterator[str]:
+    def faults(self, sources: Sequence[Path | None], mapping: Path | None) -> Iterator[str]:
         """Looked for before solving, so that no solve is wasted and no input is overwritten."""
+        from shelfplan.sheets.folder import is_input
+
         taken: dict[Path, str] = {}
         for option, file in self.files.items():
             if os.path.isdir(file):
                 yield f"{option}: {file} is a folder; give a file name"
             elif not os.path.isdir(file.parent):
                 yield f"{option}: there is no folder {file.parent}"
-            elif _is_input(file.resolve(), source.resolve()):
+            elif any(is_input(file, source, mapping) for source in sources if source):
                 yield f"{option}: {file} would take the place of an input; choose another name"
             elif taken.setdefault(file.resolve(), option) != option:
                 yield f"{option}: {file} is also given to {taken[file.resolve()]}"
@@ -88,10 +92,4 @@ def _import_file(
 
 
 def _note(file: Path, note: str) -> None:
-    typer.echo(f"Note: {file}: {note}.", err=True)
-
-
-def _is_input(file: Path, source: Path) -> bool:
-    from shelfplan.sheets.folder import is_input
-
-    return file == source or (file.parent == source and is_input(file))
+    print_note(f"{file}: {note}.")

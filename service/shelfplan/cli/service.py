@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from shelfplan.cli.service_options import EVERY_FLAG, FAILED, fail, with_settings
+from shelfplan.cli.errors import FAILED, fail
+from shelfplan.cli.service_options import EVERY_FLAG, with_settings
 from shelfplan.cli.sheet_options import HistoryFile, with_sheet_options
 from shelfplan.sheets.options import SheetOptions
 

@@ -4,12 +4,13 @@ import functools
 import inspect
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, NoReturn
+from typing import Annotated, Any, Literal, NamedTuple
 
 import typer
 
+from shelfplan.cli.errors import BAD_INPUT, FAILED, fail
+
 Command = Callable[..., None]
-BAD_INPUT, FAILED = 2, 1
 
 
 class Flag(NamedTuple):
@@ -61,12 +62,6 @@ PANELS = {
 }
 EVERY_FLAG = tuple(name for flags in PANELS.values() for name in flags)
 CLIENT_FLAGS = ("redis_url", "prefix", "data_dir")
-
-
-def fail(faults: Iterable[str], code: int) -> NoReturn:
-    for fault in faults:
-        typer.echo(f"Error: {fault}", err=True)
-    raise typer.Exit(code)
 
 
 def with_settings(names: Sequence[str] = CLIENT_FLAGS) -> Callable[[Command], Command]:

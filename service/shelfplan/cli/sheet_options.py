@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from shelfplan.cli.errors import print_note
 from shelfplan.sheets.options import DateOrder, DecimalMark, SheetOptions
 
 
@@ -55,7 +56,7 @@ def with_sheet_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         given = {name: arguments.pop(name) for name in _OPTIONS}
-        command(**arguments, sheets=SheetOptions(**given, on_note=_print_note))
+        command(**arguments, sheets=SheetOptions(**given, on_note=print_note))
 
     own = [p for p in inspect.signature(command, eval_str=True).parameters.values() if p.name != "sheets"]
     shared = [
@@ -65,7 +66,3 @@ def with_sheet_options(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}
     return run
-
-
-def _print_note(note: str) -> None:
-    typer.echo(f"Note: {note}", err=True)

@@ -96,7 +96,7 @@ def simulate(
     )
     drawings = {option: file for option, file in (("--html", html), ("--svg", svg)) if file}
     reports = Reports(drawings)
-    if faults := {f: None for source in (path, history_file, stock or path) for f in reports.faults(source)}:
+    if faults := list(reports.faults((path, history_file, stock), sheets.mapping)):
         fail(faults)
     if sheets.as_of and not stock:
         fail(["--as-of: dates the opening stock, so it needs --stock; --start sets the first day"])

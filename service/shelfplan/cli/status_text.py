@@ -11,11 +11,6 @@ from shelfplan.streaming.state.sites import SiteStatus
 from shelfplan.streaming.state.store import Backlog
 
 
-def printable(text: str) -> str:
-    """A rejected message may hold anything, a terminal's escape codes included."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
-
-
 def service_lines(backlog: Backlog, sites: int) -> Iterator[str]:
     unread = sum(backlog.streams[name].lag + backlog.streams[name].pending for name in INPUT_STREAMS)
     yield (

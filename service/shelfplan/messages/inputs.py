@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from shelfplan.messages import limits
 from shelfplan.messages.fields import Amount, Chance, Day, Expiry, Moment, Name, Period, Positive, Signed
+from shelfplan.messages.parsing import InputError
 
 
 class InputPart(BaseModel):
@@ -53,6 +54,13 @@ class Forecast(InputPart):
     lines: list[ForecastLine] = Field(max_length=limits.MAX_FORECAST_LINES)
     forecast_issued_at: Moment | None = None
     """When the lines of kind `forecast` were issued, if only the orders are as new as `issued_at`."""
+
+    def require_whole(self) -> None:
+        if self.mode == "update":
+            raise InputError(
+                "forecast: mode: an update changes only some lines, and cannot be planned without the whole "
+                "forecast; if these lines are all the demand, set the mode to 'replace'"
+            )
 
 
 class StockLot(InputPart):

@@ -87,6 +87,11 @@ class Disposal(OutputPart):
     review: bool = False
     """True while it rests on input in doubt."""
 
+    @property
+    def erp_lot(self) -> str | None:
+        """None for stock that is not tracked by lot, whose `lot` is only a label of ours."""
+        return None if (self.lot or "").startswith("(no lot") else self.lot
+
 
 class Run(OutputPart):
     item: str

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from shelfplan.messages import limits
+from shelfplan.messages.wording import first_faults
 
 Message = TypeVar("Message", bound=BaseModel)
 _MOST_FAULTS = 50
@@ -28,6 +29,15 @@ class InputError(ValueError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return InputError, (self.faults, self.cause)
+
+
+@contextmanager
+def faults_in(where: str) -> Iterator[None]:
+    """Names the file or argument in each fault."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError([f"{where}: {fault}" for fault in error.faults], error.cause) from None
 
 
 @contextmanager
@@ -77,9 +87,7 @@ def validate(kind: type[Message], content: object) -> Message:
             more = f"; likewise in {len(details) - 1:,} more entries" * (len(details) > MOST_ALIKE)
             lines = [line for detail in details[: 1 if more else None] for line in _describe(detail)]
             faults += [_with_item(line, content) + more for line in lines]
-        if len(faults) > _MOST_FAULTS:
-            faults[_MOST_FAULTS:] = [f"and {len(faults) - _MOST_FAULTS:,} more faults"]
-        raise InputError(faults) from None
+        raise InputError(first_faults(faults, _MOST_FAULTS)) from None
 
 
 def _with_item(fault: str, content: Any) -> str:

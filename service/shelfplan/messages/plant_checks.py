@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from datetime import date
-from difflib import get_close_matches
 from functools import lru_cache, reduce
 from graphlib import CycleError, TopologicalSorter
 from itertools import islice
@@ -13,6 +12,7 @@ from typing import get_args
 from shelfplan.messages import limits
 from shelfplan.messages.fields import Weekday, after
 from shelfplan.messages.plant_parts import Item, Material, PriceBreak, Product, UncheckedPlant
+from shelfplan.messages.wording import did_you_mean
 
 _ONE_PERIOD = {"day": "P1D", "week": "P1W", "month": "P1M"}
 _MONTH_STARTS = [date(2026, month, 1) for month in range(1, 13)]
@@ -85,9 +85,7 @@ def _duplicates(where: str, names: list[str]) -> Iterator[str]:
 def _unknown(where: str, names: Iterable[str], known: Collection[str], part: str) -> Iterator[str]:
     for name in names:
         if name not in known:
-            nearest = get_close_matches(name, list(islice(known, 2000)), n=1)
-            hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
-            yield f"{where}: {name!r} is not among the plant's {part}{hint}"
+            yield f"{where}: {name!r} is not among the plant's {part}{did_you_mean(name, known)}"
 
 
 def _bill_faults(where: str, product: Product, items: Collection[str]) -> Iterator[str]:

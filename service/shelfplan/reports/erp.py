@@ -71,13 +71,13 @@ class ImportFiles:
         for stock in self.inventory.lots:
             items[stock.lot].add(stock.item)
         # Odoo finds a lot by its name alone, whatever its product.
-        shared = {lot for disposal in due if (lot := _lot(disposal)) and len(items[lot]) > 1}
+        shared = {lot for disposal in due if (lot := disposal.erp_lot) and len(items[lot]) > 1}
         if shared:
             self.on_note(f"several items have a lot named {_some(shared)}, so choose it on the draft in Odoo")
         rows: list[Cells] = [
             {
                 "product_id": disposal.item,
-                "lot_id": None if disposal.lot in shared else _lot(disposal),
+                "lot_id": None if disposal.lot in shared else disposal.erp_lot,
                 "scrap_qty": disposal.quantity,
                 "product_uom_id": disposal.unit,
                 "origin": f"{disposal.id}, lot {disposal.lot}" if disposal.lot in shared else disposal.id,
@@ -112,7 +112,7 @@ class ImportFiles:
                 "item_code": disposal.item,
                 "qty": disposal.quantity,
                 "uom": disposal.unit,
-                "batch_no": _lot(disposal),
+                "batch_no": disposal.erp_lot,
                 "use_serial_batch_fields": 1,
                 "s_warehouse": self.options.warehouse,
             }
@@ -189,10 +189,6 @@ def _as_bought(order: Order) -> tuple[float, str | None]:
     if order.purchase_unit and order.purchase_quantity:
         return order.purchase_quantity, order.purchase_unit
     return order.quantity, order.unit
-
-
-def _lot(disposal: Disposal) -> str | None:
-    return None if (disposal.lot or "").startswith("(no lot") else disposal.lot
 
 
 def _noon(day: date) -> str:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from shelfplan.messages.actions import Action
     from shelfplan.messages.outputs import Backlog, Disposal, Order, Plan, Recommendation, Shortage
 
-_NUMBERS = {"Quantity", "Cost", "Goods", "Freight"}
+_NUMBERS = {"Quantity", "Cost", "Goods", "Freight", "Runs out", "Short", "Waste"}
 _WIDEST_COLUMN = 28
 _MOST_REASONS, _MOST_WARNINGS = 6, 3
 _MOST_ROWS = (10, 3, 4, 3)
@@ -89,11 +89,14 @@ def _summary(plan: Plan, now: Sequence[Order]) -> Iterator[str]:
             yield f"{title}: {items}, from {min(line.date for line in lines)}."
     if not plan.shortages and not plan.backlog:
         yield "All demand is met."
+    if risk := max(plan.risks, key=lambda risk: risk.stockout_chance, default=None):
+        item, chance = named(risk.item, risk.name), risk.stockout_chance
+        yield f"Demand is uncertain. The highest chance of running out is {chance:.0%}, for {item}."
     yield f"Total cost {money(plan.cost.total, plan.currency)}"
 
 
 def _print_urgent(plan: Plan, now: Sequence[Order], console: Console) -> None:
-    """The weightiest first. Reasons stay as long as there is room for them."""
+    """The first rows of each list, the most urgent first. Reasons are shown only if the rows are few."""
     shortages = sorted(plan.shortages, key=lambda shortage: shortage.date, reverse=True)
     first_shortages = sorted({s.item: s for s in shortages}.values(), key=lambda s: (s.date, s.item))
     tables = [
@@ -159,6 +162,18 @@ def _whole(plan: Plan) -> Iterator[_Table]:
     yield _unserved("Shortages", plan.shortages)
     yield _unserved("Served late", plan.backlog)
     yield _open_orders(plan)
+    rows = [
+        _Row(
+            (
+                named(r.item, r.name),
+                f"{r.stockout_chance:.0%}",
+                *(amount(wording.roughly(mean), r.unit) for mean in (r.expected_shortage, r.expected_waste)),
+                str(r.through),
+            )
+        )
+        for r in sorted(plan.risks, key=lambda risk: -risk.stockout_chance)
+    ]
+    yield _Table("Risk from uncertain demand", ("Item", "Runs out", "Short", "Waste", "Through"), rows)
     rows = [
         _Row((named(s.item, s.name), s.substitute, amount(s.quantity), str(s.date)), s.reason)
         for s in plan.substitutions

@@ -128,7 +128,7 @@ class CellReader:
         return date_at_plant(when, self.context.timezone)
 
     def keyword(self, cell: Cell, meanings: Mapping[str, Value], advice: str = "") -> Value:
-        """`meanings` is by `key`."""
+        """The keys of `meanings` have been through `grid.key`."""
         if key(as_text(cell)) not in meanings:
             allowed = ", ".join(dict.fromkeys(map(str, meanings.values())))
             raise ValueError(f"{as_text(cell)!r:.60} is not one of {allowed}{advice}")

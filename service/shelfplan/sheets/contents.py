@@ -45,7 +45,7 @@ class Contents:
         self.texts = cache(self._texts)
 
     def hold(self, position: int, content: Content) -> bool:
-        """Half of its cells will do, so that a mistyped cell is its own fault, not the column's."""
+        """Whether at least half its cells are of this kind, so that one typo does not hide the column."""
         texts = self.texts(position)
         if content == "dates":
             texts = [text for text in texts if not dates.is_no_date(text)]
@@ -54,7 +54,7 @@ class Contents:
         return weight * sum(map(_TESTS[content], texts)) >= len(texts) > 0
 
     def hold_written_dates(self, position: int) -> bool:
-        """With no word to go by, 46027 is a number."""
+        """Not counting serial dates: where no header says so, 46027 is more likely a number."""
         return self.hold(position, "dates") and not all(
             dates.from_serial(text, date.min) for text in self.texts(position)
         )

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 from shelfplan.messages import InputError, Plant
 from shelfplan.messages.parsing import MOST_ALIKE
 from shelfplan.messages.plant import Item
+from shelfplan.messages.wording import first_faults, some
 from shelfplan.sheets.mapping import Draft, Mapping
 from shelfplan.sheets.names import Names
 from shelfplan.sheets.options import SheetOptions
 
 _MOST_FAULTS = 200
-_MOST_LISTED = 5
 _QUOTED = re.compile(r"""(?<!\w)(?:'[^']*'|"[^"]*")""")
 
 
@@ -78,15 +78,8 @@ class Context:
         for fault in dict.fromkeys(self.faults):
             alike[fault if isinstance(fault, str) else (fault.scope, _kind(fault.cause))].append(fault)
         faults = [line for group in alike.values() for line in _told_once(group)]
-        if len(faults) > _MOST_FAULTS:
-            faults[_MOST_FAULTS:] = [f"and {len(faults) - _MOST_FAULTS:,} more faults"]
         if faults:
-            raise InputError(faults)
-
-
-def some(values: list[int] | list[str]) -> str:
-    more = f" and {len(values) - _MOST_LISTED:,} more" * (len(values) > _MOST_LISTED)
-    return ", ".join(map(str, values[:_MOST_LISTED])) + more
+            raise InputError(first_faults(faults, _MOST_FAULTS))
 
 
 def listed(numbers: list[int]) -> str:

@@ -7,8 +7,9 @@ from datetime import date
 
 from shelfplan.messages import InputError
 from shelfplan.messages.plant import Item, Material
+from shelfplan.messages.wording import some
 from shelfplan.sheets import units
-from shelfplan.sheets.context import Context, some
+from shelfplan.sheets.context import Context
 from shelfplan.sheets.grid import Cell, Grid, Row, as_text, key
 from shelfplan.sheets.names import Names
 from shelfplan.sheets.schema import Schema
@@ -17,9 +18,10 @@ from shelfplan.sheets.totals import total_rows
 
 
 class Export(Table):
+    """A table without its totals and other sites' rows, whose quantities come in stock units."""
+
     def __init__(self, grid: Grid, schema: Schema, context: Context) -> None:
         super().__init__(grid, schema, context)
-        self._unit_names = {key(theirs): ours for theirs, ours in context.mapping.units.items()}
         self._first_units: dict[str, str] = {}
         self._keep_own_site()
         self.settle(self.cells("quantity"))
@@ -73,7 +75,7 @@ class Export(Table):
         unit, known = typed or in_column or self.unit_of(column), self.context.items.get(item)
         if not unit or known is None:
             return value
-        unit = self._unit_names.get(key(unit), unit)
+        unit = self.context.mapping.unit(unit)
         packs = _packs(known)
         if known.unit is None and not any(pack and units.ratio(unit, pack) for pack, _ in packs):
             if not in_column and not units.is_unit(unit):

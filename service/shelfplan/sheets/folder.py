@@ -1,17 +1,15 @@
 """Reads a site's inputs from a folder or a workbook. Faults come as one `InputError` that lists them all."""
 
-from __future__ import annotations
-
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from shelfplan.messages import Forecast, InputError, Inventory, Plant
+from shelfplan.sheets.headers import FIELDS
 from shelfplan.sheets.inputs import SheetInputs, read_one_table
+from shelfplan.sheets.mapping import read_mapping
 from shelfplan.sheets.options import SheetOptions
+from shelfplan.sheets.quantities import Quantities
 from shelfplan.sheets.sources import holds_a_plant, names_a_sheet
-
-if TYPE_CHECKING:
-    from shelfplan.sheets.quantities import Quantities
 
 _JSON_FILES = ("plant", "forecast", "inventory", "acknowledgements", "memory")
 _OWN_NAMES = ("mapping.toml", *(f"{name}.json" for name in _JSON_FILES))
@@ -38,9 +36,22 @@ def read_quantities(
     return read_one_table(Path(file), plant, options or SheetOptions())
 
 
-def is_input(file: Path) -> bool:
-    """Whether a folder's file would be read as input."""
-    return file.name.lower() in _OWN_NAMES or names_a_sheet(file) or holds_a_plant(file)
+def is_input(file: Path, path: Path, mapping_file: Path | None) -> bool:
+    """Whether reading `path` would read this file, if it were there."""
+    # Either may be a link.
+    for place in (file, file.resolve()):
+        if place.parent.resolve() == path.resolve() and (
+            place.name.lower() in _OWN_NAMES or names_a_sheet(place) or holds_a_plant(place)
+        ):
+            return True
+    folder = path if path.is_dir() else path.parent
+    mapping_file = mapping_file or next((f for f in path.glob("*") if f.name.lower() == "mapping.toml"), None)
+    named = [path, mapping_file or path]
+    # A faulty mapping file is refused before anything is written.
+    with suppress(InputError):
+        mapping = read_mapping(mapping_file)
+        named += [folder / name for sheet in FIELDS if (name := mapping.of(sheet).file)]
+    return file.resolve() in map(Path.resolve, named)
 
 
 def open_inputs(path: Path, options: SheetOptions | None) -> SheetInputs:

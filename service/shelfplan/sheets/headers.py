@@ -20,6 +20,8 @@ Content = Literal[
 
 
 class Signs(NamedTuple):
+    """What tells one field's column from the others."""
+
     usual: str = ""
     """Headers beside the field's own name. Where a sheet has several, the one listed first is read."""
     words: str = ""

@@ -1,4 +1,4 @@
-"""Reads what a simulation starts from: a plant, a demand history and, if there is one, opening stock."""
+"""Reads past sales: for a simulation, with its plant and opening stock, or to give a forecast its spread."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,6 +8,8 @@ from pathlib import Path
 from shelfplan.messages import Forecast, InputError, Inventory, Plant
 from shelfplan.messages.fields import Period, after
 from shelfplan.messages.inputs import ForecastLine
+from shelfplan.messages.parsing import faults_in
+from shelfplan.messages.wording import some_names
 from shelfplan.planning.calendar import DAY, ONE_PERIOD, today_at
 from shelfplan.planning.forecasts import sd_of
 from shelfplan.sheets import folder
@@ -16,7 +18,6 @@ from shelfplan.sheets.options import SheetOptions
 from shelfplan.simulation.history import History
 from shelfplan.simulation.spread import variance_per_unit, with_spread
 
-_MOST_NAMED = 10
 _WEEKS = 8
 _LONGEST_QUIET_GAP = 14
 
@@ -36,10 +37,8 @@ def read_history(file: Path, plant: Plant, options: SheetOptions) -> History:
         lines, period = message.lines, message.period
     else:
         lines, period, _ = folder.read_quantities(file, plant, options)
-    try:
+    with faults_in(file.name):
         history = History.of(plant, lines, period)
-    except InputError as error:
-        raise InputError(f"{file.name}: {fault}" for fault in error.faults) from None
     _note_oddities(plant, lines, period, lambda note: options.on_note(f"{file.name}: {note}."))
     return history
 
@@ -63,7 +62,7 @@ def with_history(
     lines = [line for line in spread.lines if line.kind == "forecast" and line.quantity]
     if certain := {line.item for line in lines} - {line.item for line in lines if sd_of(line, spread)}:
         options.on_note(
-            f"{file.name}: shows no spread for {_some(certain)}; that demand is taken as certain."
+            f"{file.name}: shows no spread for {some_names(certain)}; that demand is taken as certain."
         )
     return plant, spread, inventory
 
@@ -77,22 +76,16 @@ def _note_oddities(
 ) -> None:
     known, named = {item.item for item in (*plant.products, *plant.materials)}, {line.item for line in lines}
     if unknown := named - known:
-        note(f"demand for items that are not in the plant was left out: {_some(unknown)}")
-    components = {component for product in plant.products for component in product.bom}
+        note(f"demand for items that are not in the plant was left out: {some_names(unknown)}")
+    components = {component for product in plant.products for bill in product.bills for component in bill}
     if idle := known - named - components:
-        note(f"there is no demand for {_some(idle)}")
+        note(f"there is no demand for {some_names(idle)}")
     spans = sorted({(line.date, line.period or period) for line in lines if line.item in known})
     lengths = list(ONE_PERIOD)
-    if (longest := max((lasts for _, lasts in spans), key=lengths.index)) in lengths[
-        lengths.index(plant.period) + 1 :
-    ]:
+    longest = max((lasts for _, lasts in spans), key=lengths.index)
+    if lengths.index(longest) > lengths.index(plant.period):
         note(f"demand by the {longest} is spread evenly, so it varies less by the {plant.period} than it did")
     gaps = [(after(day, ONE_PERIOD[lasts]), later) for (day, lasts), (later, _) in pairwise(spans)]
     if long_gaps := [gap for gap in gaps if (gap[1] - gap[0]).days > _LONGEST_QUIET_GAP]:
         first, resumes = max(long_gaps, key=lambda gap: gap[1] - gap[0])
         note(f"days with no rows count as days with no demand, such as {first} to {resumes - DAY}")
-
-
-def _some(names: set[str]) -> str:
-    shown = ", ".join(map(repr, sorted(names)[:_MOST_NAMED]))
-    return shown if len(names) <= _MOST_NAMED else f"{shown} and {len(names) - _MOST_NAMED:,} more"

@@ -1,7 +1,7 @@
 """Puts a site's inputs together from any mix of JSON files and sheets."""
 
 from collections.abc import Mapping
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -10,7 +10,7 @@ from shelfplan.messages.parsing import validate
 from shelfplan.planning.calendar import date_at_plant
 from shelfplan.sheets.context import Context
 from shelfplan.sheets.forecast_schema import ForecastSchema
-from shelfplan.sheets.json_files import check_sites, read_json
+from shelfplan.sheets.json_files import check_sites, read_input, read_json
 from shelfplan.sheets.mapping import mapping_text, read_mapping
 from shelfplan.sheets.options import SheetOptions
 from shelfplan.sheets.plant import read_plant
@@ -38,6 +38,7 @@ class SheetInputs:
         return any(map(self._sources.names, sheets))
 
     def fall_back_on(self, json_files: Mapping[str, Path]) -> None:
+        """Files to read for the inputs that the folder lacks."""
         self._files = {**json_files, **self._files}
 
     def read_plant(self) -> Plant:
@@ -86,7 +87,7 @@ class SheetInputs:
         context, snapshot, as_of = self._context, None, None
         with context.collecting():
             if "inventory.json" in self._files:
-                snapshot = read_json(Inventory, self._files["inventory.json"])
+                snapshot = read_input(Inventory, self._files["inventory.json"], context.note)
         with context.collecting():
             as_of = self._as_of(snapshot.as_of if snapshot else context.stated.get("as_of"))
             context.today = as_of and date_at_plant(as_of, context.timezone)
@@ -94,8 +95,8 @@ class SheetInputs:
         return snapshot, as_of or datetime(2000, 1, 1, tzinfo=UTC)
 
     def _as_of(self, stated: date | None) -> datetime | None:
-        zone = ZoneInfo(self._context.timezone)
-        when = read_as_of(self._context.options.as_of, zone) or stated
+        given = self._context.options.as_of
+        when = stated if given is None else given
         if when is None:
             has_sheets = any(self._sources.names(sheet) for sheet in ("lots", "receipts"))
             may_be_stated = "as_of" in self._context.stated or (
@@ -104,16 +105,15 @@ class SheetInputs:
             if has_sheets and "inventory.json" not in self._files and not may_be_stated:
                 raise InputError("sheets do not say when the stock was counted: pass --as-of DATE")
             return None
-        moment = when if isinstance(when, datetime) else datetime.combine(when, time())
-        offset = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).isoformat()
+        moment = read_moment("--as-of", str(when), ZoneInfo(self._context.timezone))
         try:
-            return validate(Inventory, {"site": "any", "as_of": offset}).as_of
+            return validate(Inventory, {"site": "any", "as_of": moment.isoformat()}).as_of
         except InputError as error:
             raise InputError(fault.replace("as_of", "--as-of") for fault in error.faults) from None
 
     def _read_forecast(self, site: str, as_of: datetime) -> Forecast:
         if self._is_json("forecast.json", "forecast"):
-            return read_json(Forecast, self._files["forecast.json"])
+            return read_input(Forecast, self._files["forecast.json"], self._context.note)
         grid = self._sources.grid(ForecastSchema(self._context))
         period = self._context.options.forecast_period or self._context.stated.get("forecast_period")
         lines, period, interval = read_quantities(grid, self._context, period)
@@ -158,15 +158,15 @@ class SheetInputs:
         return f"{file}: not found in {self._path}, nor is {sheet}.csv, {sheet}.tsv or {sheet}.xlsx"
 
 
-def read_as_of(text: str | None, zone: ZoneInfo | None = None) -> date | None:
-    if text is None:
-        return None
+def read_moment(option: str, text: str, zone: ZoneInfo) -> datetime:
+    """A date is its start, and a time with no offset is the plant's own."""
     if text.strip().lower() == "today":
         return datetime.now(zone).replace(microsecond=0)
     try:
-        return datetime.fromisoformat(text.strip())
+        moment = datetime.fromisoformat(text.strip())
     except ValueError:
-        raise InputError(f"--as-of: {text!r:.60} is not a date such as 2026-01-05, or 'today'") from None
+        raise InputError(f"{option}: {text!r:.60} is not a date such as 2026-01-05, or 'today'") from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=zone)
 
 
 def read_one_table(file: Path, plant: Plant | None, options: SheetOptions) -> Quantities:

@@ -1,23 +1,43 @@
 """Reads messages from JSON files."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
 from pydantic import BaseModel, ConfigDict, RootModel
 
 from shelfplan.messages import Acknowledgement, Forecast, InputError, Inventory, Plant
-from shelfplan.messages.parsing import parse
+from shelfplan.messages.parsing import faults_in, parse
+from shelfplan.messages.stored import Part, read_if_saved
 
 Message = TypeVar("Message", bound=BaseModel)
+_MOST_BYTES = 128 * 1024 * 1024
 
 
 def read_json(kind: type[Message], file: Path) -> Message:
+    raw = read_bytes(file)
+    with faults_in(file.name):
+        return parse(kind, raw)
+
+
+def read_input(kind: type[Part], file: Path, note: Callable[[str], None]) -> Part:
+    """What an earlier release saved still opens, even if an ERP's own field has a newer field's name."""
     try:
-        return parse(kind, file.read_bytes())
+        return read_json(kind, file)
+    except InputError as error:
+        if (message := read_if_saved(kind, read_bytes(file))) is None:
+            raise
+        note(f"{error.faults[0]}. Taken to be saved by 0.1.0, so later fields were not read.")
+        return message
+
+
+def read_bytes(file: Path) -> bytes:
+    try:
+        if file.stat().st_size > _MOST_BYTES:
+            raise InputError(f"{file.name}: is larger than the limit of {_MOST_BYTES // 2**20} MB")
+        return file.read_bytes()
     except OSError as error:
         raise InputError(f"{file}: cannot be read: {error.strerror}") from None
-    except InputError as error:
-        raise InputError(f"{file.name}: {fault}" for fault in error.faults) from None
 
 
 class _Answers(RootModel[list[Acknowledgement]]):

@@ -3,6 +3,7 @@
 from itertools import islice
 
 from shelfplan.messages import InputError
+from shelfplan.messages.wording import some
 from shelfplan.sheets.contents import Contents
 from shelfplan.sheets.grid import Grid, as_text, column_letter, key
 from shelfplan.sheets.mapping import Draft
@@ -19,9 +20,7 @@ def find_layout(grid: Grid, schema: Schema) -> Layout:
 
 
 def layout_faults(grid: Grid, schema: Schema, layout: Layout) -> list[str]:
-    named = [repr(title[:40]) for title in layout.titles if title]
-    found = ", ".join(named[:_MOST_NAMED])
-    found += f" and {len(named) - _MOST_NAMED:,} more" * (len(named) > _MOST_NAMED)
+    found = some((repr(title[:40]) for title in layout.titles if title), _MOST_NAMED)
     mapped = {field: title for field, _, title in schema.mapping.headers() if field not in layout.claims}
     faults = [
         f"no column {title!r}, which the mapping file gives for {field}; the headers are {found}"

@@ -9,9 +9,11 @@ from typing import Any, Literal
 from pydantic import Field, create_model
 
 from shelfplan.messages import InputError
-from shelfplan.messages.parsing import validate
+from shelfplan.messages.parsing import faults_in, validate
 from shelfplan.messages.plant import PlantPart
+from shelfplan.sheets.grid import key
 from shelfplan.sheets.headers import FIELDS
+from shelfplan.sheets.json_files import read_bytes
 from shelfplan.sheets.options import DateOrder, DecimalMark
 from shelfplan.sheets.text import decode
 
@@ -48,20 +50,21 @@ class Mapping(PlantPart):
     def of(self, sheet: str) -> SheetMapping:
         return getattr(self, sheet, None) or SheetMapping()
 
+    def unit(self, name: str) -> str:
+        return next((ours for theirs, ours in self.units.items() if key(theirs) == key(name)), name)
+
 
 def read_mapping(file: Path | None) -> Mapping:
     if file is None:
         return Mapping()
     sheets: dict[str, Any] = dict.fromkeys(FIELDS, (SheetMapping | None, None))
-    try:
-        text = decode("text", file.read_bytes(), "utf-8", (), print)
-        mapping: Mapping = validate(create_model("File", __base__=Mapping, **sheets), tomllib.loads(text))
-    except OSError as error:
-        raise InputError(f"{file}: cannot be read: {error.strerror}") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{file.name}: not valid TOML: {error}") from None
-    except InputError as error:
-        raise InputError(f"{file.name}: {fault}" for fault in error.faults) from None
+    text = decode(file.name, read_bytes(file), "utf-8", (), print)
+    with faults_in(file.name):
+        try:
+            content = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"not valid TOML: {error}") from None
+        mapping: Mapping = validate(create_model("File", __base__=Mapping, **sheets), content)
     faults = [
         f"{file.name}: {sheet}.columns: {field!r} is not one of the fields {', '.join(sorted(fields))}; "
         'write field = "Your header"'
@@ -75,7 +78,7 @@ def read_mapping(file: Path | None) -> Mapping:
 
 
 class Draft(PlantPart):
-    """What was made of one sheet's header."""
+    """What was made of one sheet's header, for `--write-mapping`."""
 
     columns: dict[str, str | list[str]]
     open_fields: list[str]

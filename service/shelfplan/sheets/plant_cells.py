@@ -86,11 +86,10 @@ def quantity(table: Table, field: str, item: Mapping[str, Any], cell: Cell, unit
     if field == "batch_size" and key(as_text(cell)) in (ANY_AMOUNT, "none", "null"):
         return ANY_AMOUNT
     value, typed = table.measure(cell)
-    unit = typed or unit or table.unit_of(field)
+    unit = table.context.mapping.unit(typed or unit or table.unit_of(field))
     pack = item.get("purchase_unit"), item.get("purchase_factor", 1)
-    if typed and "unit" not in item and not (units.is_unit(typed) or units.ratio(typed, pack[0] or "")):
+    if typed and "unit" not in item and not (units.is_unit(unit) or units.ratio(unit, pack[0] or "")):
         raise ValueError(f"{cell!r:.60} is not a number")
-    unit = table.context.mapping.units.get(unit, unit)
     return (
         units.in_stock_units(value, unit, item.get("item", ""), item.get("unit"), [pack]) if unit else value
     )

@@ -1,20 +1,24 @@
 """Reads quantities by item and date: one a row, or wide with dates or items across the top."""
 
 import re
-from calendar import monthrange
 from collections.abc import Iterator
-from datetime import date, timedelta
-from itertools import pairwise
 from typing import NamedTuple, cast
 
 from shelfplan.messages import InputError, limits
 from shelfplan.messages.fields import Period
 from shelfplan.messages.inputs import ForecastLine
-from shelfplan.sheets import dates
 from shelfplan.sheets.contents import is_date, is_number
 from shelfplan.sheets.context import Context, listed
 from shelfplan.sheets.export import Export
-from shelfplan.sheets.forecast_schema import SUMMARY, ForecastSchema, ends_a_period, interval_in
+from shelfplan.sheets.forecast_dates import (
+    Start,
+    are_month_ends,
+    period_shown,
+    read_start,
+    refuse_days_without_year,
+    starts_of_rows,
+)
+from shelfplan.sheets.forecast_schema import SUMMARY, ForecastSchema, interval_in
 from shelfplan.sheets.grid import Cell, Grid, Row, as_text, key
 from shelfplan.sheets.layout import find_layout
 from shelfplan.sheets.table import Column
@@ -32,17 +36,12 @@ class Quantities(NamedTuple):
     interval: float | None
 
 
-class _Start(NamedTuple):
-    day: date
-    lasts: str | None
-
-
 class _Found(NamedTuple):
     """The cells that hold quantities, whatever the layout."""
 
     columns: list[int]
-    cells: Iterator[tuple[Row, Column, str | None, _Start | None]]
-    starts: set[_Start | None]
+    cells: Iterator[tuple[Row, Column, str | None, Start | None]]
+    starts: set[Start | None]
 
 
 def read_quantities(
@@ -63,7 +62,7 @@ def read_quantities(
     table.note_columns(found.columns)
     lines, rows, common = _lines(table, found, period)
     refuse_versions(table, lines, rows, found.columns)
-    period = common or period or _period_shown(table, [line for line in lines if line.kind == "forecast"])
+    period = common or period or period_shown(table, [line for line in lines if line.kind == "forecast"])
     refuse_repeated_spans(table, lines, period)
     table.note_total(((line.item, line.quantity) for line in lines), "dated", (line.date for line in lines))
     _note_what_is_ahead(table, lines)
@@ -94,7 +93,7 @@ def _lines(
     lasts = {start.lasts for start in found.starts if start}
     stated: set[str | None] = (lasts - {None}) | (set(periods.values()) if None in lasts else set())
     are_months = (
-        stated <= {None, "month"} and period in (None, "month") and _are_month_ends(table, found.starts)
+        stated <= {None, "month"} and period in (None, "month") and are_month_ends(table, found.starts)
     )
     common = "month" if are_months else stated.pop() if len(stated) == 1 else None
     # A model knows nothing of zero, but a negative figure that a person wrote is a fault.
@@ -120,19 +119,6 @@ def _lines(
     if raised:
         table.note(f"a forecast below zero was read as 0 in {listed(raised)}")
     return lines, rows, cast(Period | None, common)
-
-
-def _are_month_ends(table: Export, starts: set[_Start | None]) -> bool:
-    """As pandas dates them."""
-    days = [start.day for start in starts if start]
-    if not days or not all(map(_is_month_end, days)):
-        return False
-    table.note("every date is a month's last day, so each quantity was taken to be that month's")
-    return True
-
-
-def _is_month_end(day: date) -> bool:
-    return day.day == monthrange(day.year, day.month)[1]
 
 
 def _interval(table: Export) -> float | None:
@@ -161,12 +147,12 @@ def _note_what_is_ahead(table: Export, lines: list[ForecastLine]) -> None:
 
 def _one_a_row(table: Export, numbered: str, only_item: str | None) -> _Found:
     table.settle(table.cells("quantity", *_SPREAD), table.cells("date"))
-    starts = _starts_of_rows(table, numbered)
+    starts = starts_of_rows(table, numbered)
     cells = (
         (row, "quantity", table.item(row) if "item" in table.columns else only_item, start)
         for row, start in zip(table.rows, starts, strict=True)
     )
-    return _Found([table.columns["quantity"]], cells, _of_forecast(table, starts))
+    return _Found([table.columns["quantity"]], cells, _without_orders(table, starts))
 
 
 def _dates_across(table: Export, numbered: str, only_item: str | None) -> _Found:
@@ -178,9 +164,9 @@ def _dates_across(table: Export, numbered: str, only_item: str | None) -> _Found
         or (re.search(r"\d", title) and _has_numbers(table, position))
     ]
     table.settle(table.cells(*positions), [table.header.cells[position] for position in positions])
-    _refuse_days_without_year(table, [(table.header, position) for position in positions])
+    refuse_days_without_year(table, [(table.header, position) for position in positions])
     _refuse_untitled_numbers(table, positions)
-    starts = {position: _start(table, table.header, position, numbered) for position in positions}
+    starts = {position: read_start(table, table.header, position, numbered) for position in positions}
     cells = (
         (row, position, item, start)
         for row in table.rows
@@ -201,28 +187,17 @@ def _items_across(table: Export, numbered: str, unknown_too: bool) -> _Found:
     }
     _refuse_untitled_numbers(table, list(items))
     table.settle(table.cells(*items), table.cells("date"))
-    starts = _starts_of_rows(table, numbered)
+    starts = starts_of_rows(table, numbered)
     cells = (
         (row, position, item, start)
         for row, start in zip(table.rows, starts, strict=True)
         for position, item in items.items()
         if item and _is_filled(table, row, position)
     )
-    return _Found(list(items), cells, _of_forecast(table, starts))
+    return _Found(list(items), cells, _without_orders(table, starts))
 
 
-def _starts_of_rows(table: Export, numbered: str) -> list[_Start | None]:
-    """Each date is read once, since a long sheet repeats it for every item."""
-    rows = {table.cell(row, "date"): row for row in reversed(table.rows)}
-    _refuse_days_without_year(table, [(row, "date") for row in rows.values()])
-    known: dict[Cell, _Start | None] = {}
-    for row in table.rows:
-        if not known.get(cell := table.cell(row, "date")):
-            known[cell] = _start(table, row, "date", numbered)
-    return [known[table.cell(row, "date")] for row in table.rows]
-
-
-def _of_forecast(table: Export, starts: list[_Start | None]) -> set[_Start | None]:
+def _without_orders(table: Export, starts: list[Start | None]) -> set[Start | None]:
     """A customer's order lasts a day, and says nothing of the forecast's period."""
     kinds = (KINDS.get(key(as_text(cell))) for cell in table.cells("kind"))
     return {start for start, kind in zip(starts, kinds, strict=True) if kind != "order"}
@@ -252,56 +227,3 @@ def _refuse_untitled_numbers(table: Export, positions: list[int]) -> None:
 
 def _is_filled(table: Export, row: Row, position: int) -> bool:
     return table.cell(row, position) not in _NOTHING
-
-
-def _start(table: Export, row: Row, column: Column, numbered: str) -> _Start | None:
-    def parse(cell: Cell) -> _Start:
-        when, lasts = table.when(cell, numbered)
-        if when is None:
-            raise ValueError(f"{as_text(cell)!r} is not a date")
-        day, title = table.at_plant(when), table.title("date")
-        if lasts or not ends_a_period(title):
-            return _Start(day, lasts)
-        if "week" in title.lower():
-            return _Start(day - timedelta(6), "week")
-        if _is_month_end(day):
-            return _Start(day.replace(day=1), "month")
-        raise ValueError("ends a period of unknown length; give the day on which it starts")
-
-    return table.read(row, column, parse)
-
-
-def _refuse_days_without_year(table: Export, places: list[tuple[Row, Column]]) -> None:
-    """Jan-26 is a month, but Jan-05 beside Jan-12 is not."""
-    years = {}
-    for row, column in places:
-        when = dates.read_when(as_text(table.cell(row, column)))
-        if when and when.lasts and when.short_year:
-            years[when.ways["any"].year] = (row, column)
-    today = table.context.today
-    far_off = today and years and min(abs(year - today.year) for year in years) > 1
-    if years and (far_off or max(years) - min(years) >= len(years)):
-        row, column = years[min(years)]
-        table.fault(
-            row, column, f"{table.cell(row, column)!r} could be a day or a month; write the year in full"
-        )
-
-
-def _period_shown(table: Export, lines: list[ForecastLine]) -> Period:
-    """From the spacing of the dates. Where there are too few to show it, from the plant's own periods."""
-    days = sorted({line.date for line in lines if line.period is None})
-    gaps = [(later - day).days for day, later in pairwise(days)]
-    if not days or 1 in gaps:
-        return "day"
-    planned_by = table.context.plant.period if table.context.plant else "day"
-    is_wide = not {"quantity", "date"} <= table.columns.keys()
-    enough = len(gaps) >= (1 if is_wide else 2)
-    period = "day"
-    if all(day.day == 1 for day in days) and (planned_by == "month" or (enough and min(gaps) <= 31)):
-        period = "month"
-    elif all(gap % 7 == 0 for gap in gaps) and (
-        (planned_by == "week" and days[0].weekday() == 0) or (enough and min(gaps) == 7)
-    ):
-        period = "week"
-    table.note(f"each quantity was taken to last one {period} from its date; if not, pass --forecast-period")
-    return cast(Period, period)

@@ -24,6 +24,8 @@ _QUALIFIED, _BY_WORDS = 100, 1000
 
 @dataclass
 class Layout:
+    """A header row, and which of its columns holds each field."""
+
     row: int
     titles: list[str]
     claims: dict[str, list[int]]
@@ -124,7 +126,10 @@ class Schema:
         return True
 
     def refine(self, layout: Layout, below: Contents | None) -> None:
-        """The item's column is the one that holds the plant's items, if no header leads to them."""
+        """Corrects what the headers gave by what the cells hold. Each kind of sheet adds its own rules.
+
+        Here: if no header leads to the plant's items, the column that holds them is the item's.
+        """
         if (
             not below
             or "item" not in self.fields

@@ -11,6 +11,7 @@ from shelfplan.messages import InputError
 from shelfplan.sheets.context import Context
 from shelfplan.sheets.grid import Grid, key
 from shelfplan.sheets.headers import FIELDS
+from shelfplan.sheets.json_files import read_bytes
 from shelfplan.sheets.layout import find_layout
 from shelfplan.sheets.schema import Schema
 from shelfplan.sheets.text import decode, read_text
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 _WORKBOOKS = (".xlsx", ".xlsm")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".ods", *_WORKBOOKS)
-_MOST_BYTES = 128 * 1024 * 1024
 _SHEET_NAMES = {
     spelling: sheet for sheet in FIELDS for spelling in (sheet + "s", sheet.rstrip("s"), sheet)
 } | {"shipments": "shipped"}
@@ -70,7 +70,7 @@ class Sources:
         own = {key(m.sheet): s for s in FIELDS if (m := mapping.of(s)).sheet and m.sheet}
         names = {name: sheet for name, sheet in _SHEET_NAMES.items() if sheet not in own.values()} | own
         unread = []
-        for tab in _read_tabs(file.name, _read_bytes(file)):
+        for tab in _read_tabs(file.name, read_bytes(file)):
             if key(tab.title) in names:
                 self._tabs.setdefault(names[key(tab.title)], []).append(tab)
             elif key(tab.title) != "help" and not tab.is_empty:
@@ -100,7 +100,7 @@ def holds_a_plant(file: Path) -> bool:
 
 def read_grid(file: Path, schema: Schema, context: Context) -> Grid:
     """Goes by the file's content, since exports often have the wrong extension."""
-    raw = _read_bytes(file)
+    raw = read_bytes(file)
     if raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         return _grid_of(_choose_tab(file.name, _read_tabs(file.name, raw), schema), schema)
     likely = [
@@ -110,15 +110,6 @@ def read_grid(file: Path, schema: Schema, context: Context) -> Grid:
     ]
     text = decode(file.name, raw, schema.mapping.encoding or context.options.encoding, likely, context.note)
     return read_text(file.name, text, schema.is_header, schema.most_rows)
-
-
-def _read_bytes(file: Path) -> bytes:
-    try:
-        if file.stat().st_size > _MOST_BYTES:
-            raise InputError(f"{file.name}: is larger than the limit of {_MOST_BYTES // 2**20} MB")
-        return file.read_bytes()
-    except OSError as error:
-        raise InputError(f"{file}: cannot be read: {error.strerror}") from None
 
 
 def _read_tabs(name: str, raw: bytes) -> list[Tab]:

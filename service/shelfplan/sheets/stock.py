@@ -17,7 +17,10 @@ _BESIDE_BLOCKED = {"unrestricted", "unrestricteduse", "clabs", "labst"}
 
 class _LotsSchema(Schema):
     def refine(self, layout: Layout, below: Contents | None) -> None:
-        """In an unknown language the only numbers are the quantity, unless dates would be lost."""
+        """Under unknown headers the only column of numbers is the quantity, unless there are dates too.
+
+        Those could be the expiry, so such a sheet is refused rather than read without them.
+        """
         super().refine(layout, below)
         self.take_any_that_holds(layout, below, "unit", "units")
         # A list of ledger entries gives what came in as its quantity, beside what is left of it.

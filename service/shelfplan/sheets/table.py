@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from shelfplan.messages import InputError
 from shelfplan.messages.parsing import validate
+from shelfplan.messages.wording import some
 from shelfplan.sheets import units
 from shelfplan.sheets.cells import CellReader, Value
 from shelfplan.sheets.contents import is_number
@@ -33,6 +34,8 @@ _MOST_NAMED = 20
 
 
 class Table(CellReader):
+    """A faulty cell is recorded in the context and reads as None, so that one run finds every fault."""
+
     def __init__(self, grid: Grid, schema: Schema, context: Context) -> None:
         super().__init__(grid, schema, context)
         self.layout = layout = find_layout(grid, schema)
@@ -189,13 +192,10 @@ class Table(CellReader):
         if taken:
             self.note(f"took {', '.join(taken)}")
         unread = [t for p, t in enumerate(self.titles) if t and p not in read and p not in also_read]
-        nearest = {title: self.schema.nearest(title, cutoff=0.8) for title in unread[:_MOST_NAMED]}
-        named = [
-            f"{t!r:.40}" + f" (is it {f}?)" * bool(f and f not in self.columns) for t, f in nearest.items()
-        ]
+        nearest = [(title, self.schema.nearest(title, cutoff=0.8)) for title in unread[:_MOST_NAMED]]
+        named = [f"{t!r:.40}" + f" (is it {f}?)" * bool(f and f not in self.columns) for t, f in nearest]
         if unread:
-            more = f" and {len(unread) - _MOST_NAMED:,} more" * (len(unread) > _MOST_NAMED)
-            self.note(f"columns not read: {', '.join(named)}{more}")
+            self.note(f"columns not read: {some([*named, *unread[_MOST_NAMED:]], _MOST_NAMED)}")
 
     def note_rows(self, details: str = "") -> None:
         if not self.faulty_rows:

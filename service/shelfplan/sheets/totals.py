@@ -52,6 +52,8 @@ def total_rows(table: Table) -> Iterator[int]:
 
 
 class _Run:
+    """Consecutive rows, of which the next may be the total."""
+
     def __init__(self, item: str | None = None) -> None:
         self.item, self.rows, self.sum, self.are_named = item, 0, 0.0, True
 

@@ -8,8 +8,8 @@ from datetime import date
 from shelfplan.messages import InputError
 from shelfplan.messages.fields import Period, after
 from shelfplan.messages.inputs import ForecastLine
+from shelfplan.messages.wording import some
 from shelfplan.planning.calendar import ONE_PERIOD
-from shelfplan.sheets.context import some
 from shelfplan.sheets.grid import Row, as_text
 from shelfplan.sheets.table import Table
 from shelfplan.sheets.vocabulary import meanings

@@ -1,4 +1,4 @@
-"""What the words in cells mean. Each table is by `key`."""
+"""What the words in cells mean. The words are spelt as `grid.key` leaves them."""
 
 
 def _meaning(**words: str) -> dict[str, str]:

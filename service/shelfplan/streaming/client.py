@@ -13,11 +13,12 @@ from redis.exceptions import NoPermissionError
 from shelfplan.messages import Plan, Recommendation, Rejected
 from shelfplan.messages.actions import Action
 from shelfplan.messages.outputs import DisposalRecommendation, OrderRecommendation
+from shelfplan.messages.stored import as_json
 from shelfplan.streaming.connection import address_of, connect
 from shelfplan.streaming.errors import REDIS_FAULTS, ServiceError, describe
 from shelfplan.streaming.intake.entries import WITH_ORDERS, Entry, Refusal, read_entry
 from shelfplan.streaming.monitoring.logs import masked
-from shelfplan.streaming.names import INPUT_STREAMS, NEEDED_KINDS, Input, as_json
+from shelfplan.streaming.names import INPUT_STREAMS, NEEDED_KINDS, Input
 from shelfplan.streaming.settings import Settings
 from shelfplan.streaming.state.inputs import SiteInputs, unpack
 from shelfplan.streaming.state.store import Store

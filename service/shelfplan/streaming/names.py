@@ -1,6 +1,5 @@
 """The streams, the messages on them, and how messages of one kind are ranked."""
 
-import json
 from datetime import UTC, datetime, timedelta
 
 from shelfplan.messages import Acknowledgement, Forecast, Inventory, Plant
@@ -46,9 +45,3 @@ def entry_id_of(rank: str) -> str:
 
 def moment_of(stamp: str) -> datetime:
     return _EPOCH + int(stamp) * _TICK
-
-
-def as_json(message: Input) -> str:
-    # Unlike pydantic's writer, this one takes the lone surrogates that an ERP's own fields may hold.
-    content = message.model_dump(exclude_unset=True)
-    return json.dumps(content, separators=(",", ":"), default=lambda when: when.isoformat())

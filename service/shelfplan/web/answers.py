@@ -11,8 +11,8 @@ from shelfplan.messages import Acknowledgement, InputError, Plan
 from shelfplan.messages.actions import Action, OpenOrderAction
 from shelfplan.messages.outputs import Disposal, Order
 from shelfplan.messages.parsing import validate
+from shelfplan.messages.stored import as_json
 from shelfplan.reports.wording import amount, counted, price
-from shelfplan.streaming.names import as_json
 from shelfplan.streaming.state.store import Store
 from shelfplan.web.context import Notice
 

@@ -12,12 +12,13 @@ from shelfplan.messages import Acknowledgement, Forecast, InputError, Inventory,
 from shelfplan.messages.fields import Day
 from shelfplan.messages.outputs import Order
 from shelfplan.messages.parsing import parse
+from shelfplan.messages.stored import read_stored
 from shelfplan.planning.calendar import Calendar
 from shelfplan.planning.forecasts import days_of, merge, period_of, selling_days
 from shelfplan.planning.snapshot import Snapshot
 from shelfplan.planning.tolerances import SLIVER
 from shelfplan.planning.warnings import Warnings
-from shelfplan.streaming.state.inputs import read_stored, unpack
+from shelfplan.streaming.state.inputs import unpack
 
 _QUICK_SECONDS = 2
 

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from shelfplan.messages import Forecast, InputError, Inventory, Plant
+from shelfplan.messages.stored import as_json
 from shelfplan.reports.wording import counted
 from shelfplan.sheets.options import SheetOptions
 from shelfplan.streaming.intake.entries import Entry, Refusal, read_entry
-from shelfplan.streaming.names import NEEDED_KINDS, STREAM_OF_KIND, as_json
+from shelfplan.streaming.names import NEEDED_KINDS, STREAM_OF_KIND
 
 _SHEETS_OF = {"plant": ("plant",), "forecast": ("forecast",), "inventory": ("lots", "receipts", "shipped")}
 

@@ -8,7 +8,7 @@ from shelfplan.connectors.odoo.documents import SCRAP, Document, by_recommendati
 from shelfplan.connectors.odoo.journal import Answer, Entry
 
 
-def news(
+def new_answers(
     documents: Iterable[Document], entries: Mapping[str, Entry], catalogue: Catalogue, now: datetime
 ) -> dict[str, Entry]:
     """The entries whose answer is not the one that was last sent."""

@@ -1,4 +1,4 @@
-"""One site's two directions."""
+"""Connects one site: `pull` sends what Odoo holds to the service, and `push` drafts its plan in Odoo."""
 
 import time
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime
 from hashlib import sha256
 from typing import NamedTuple
 
-from shelfplan.connectors.odoo.answers import news
+from shelfplan.connectors.odoo.answers import new_answers
 from shelfplan.connectors.odoo.api import Odoo
 from shelfplan.connectors.odoo.catalogue import Catalogue
 from shelfplan.connectors.odoo.documents import (
@@ -79,12 +79,12 @@ class Connector:
     clock: Callable[[], datetime] = lambda: datetime.now(UTC)
 
     def pull(self) -> Inputs:
-        """Sends a snapshot, with all else that has changed. Returns the least that its plan is made from."""
+        """Sends a snapshot, with all else that has changed. Returns the stamps that its plan must reach."""
         now, (before, sent) = self.clock(), self.journal.read()
         reading = read(self.odoo, self.defaults, before, now, self.say)
         # A push that runs meanwhile may withdraw a draft, which is no answer of a buyer's.
         entries = {id: entry for id, entry in self.journal.read()[0].items() if before.get(id) == entry}
-        answered = news(reading.documents, entries, reading.catalogue, now)
+        answered = new_answers(reading.documents, entries, reading.catalogue, now)
         messages: list[Input] = [reading.inventory]
         self.say(str(reading))
 

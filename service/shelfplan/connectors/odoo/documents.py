@@ -18,7 +18,7 @@ from shelfplan.connectors.odoo.journal import Entry
 
 ORDERS, SCRAP = "purchase.order", "stock.scrap"
 FOLLOWED_FOR = timedelta(days=30)
-"""After its last change, a closed document is left to the snapshots."""
+"""How long a closed document is still read after its last change."""
 UNCONFIRMED = ("draft", "sent", "to approve")
 
 _SEALED = {
@@ -70,6 +70,8 @@ def _digest(content: object, size: int) -> str:
 
 
 def _seal(model: str, record: Record, lines: Iterable[Record]) -> str:
+    """The checksum of what the connector writes, which a person's edit breaks."""
+
     def plain(value: Any) -> str:
         return value if isinstance(value, str) else f"{value or 0:.10g}"
 

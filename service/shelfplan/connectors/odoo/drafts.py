@@ -27,7 +27,7 @@ class Draft:
 
 
 def key_of(document: Document) -> Hashable:
-    """What a draft stays while its content changes: one vendor's delivery on one day, or one disposal."""
+    """What identifies a draft from plan to plan: one vendor's delivery on one day, or one disposal."""
     if document.model == SCRAP:
         return min(document.products, default=None)
     return document.record["partner_id"], min((line["date_planned"] for line in document.lines), default=None)
@@ -70,8 +70,7 @@ class Drafting:
         drafts: dict[Hashable, Draft] = {}
         for disposal in (disposal for disposal in disposals if disposal.id in products):
             product, left, records = products[disposal.id], disposal.quantity, []
-            lot = None if (disposal.lot or "").startswith("(no lot") else disposal.lot
-            for quant in sorted(places[product["id"], lot], key=lambda quant: quant["in_date"]):
+            for quant in sorted(places[product["id"], disposal.erp_lot], key=lambda quant: quant["in_date"]):
                 if (quantity := round(min(left, quant["quantity"]), self._digits["product_qty"])) > 0:
                     left -= quantity
                     quant["quantity"] -= quantity

@@ -98,7 +98,7 @@ class Journal:
         return bool(client.run(self._settings, work))
 
     def plan(self) -> Plan | None:
-        """The feed up to it, folded. So a connector that starts late, or again, has missed nothing."""
+        """The site's current plan. It holds all that the feed has said, so a late start misses nothing."""
         plans, self._read_to = client.run(self._settings, lambda s: client.current_plans(s, self._site))
         return plans[0] if plans else None
 

@@ -1,14 +1,15 @@
-"""Products, bills and price lists as a plant, with the defaults laid under and over them."""
+"""Products, bills and price lists as a plant, completed and overridden by the file of defaults."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from datetime import date
 
 from shelfplan.connectors.odoo.api import Odoo, OdooError, Record
 from shelfplan.connectors.odoo.catalogue import Catalogue, Offer, as_name
 from shelfplan.connectors.odoo.settings import Defaults
-from shelfplan.messages import InputError, Plant
-from shelfplan.messages.parsing import validate
+from shelfplan.messages import Plant
+from shelfplan.messages.parsing import faults_in, validate
+from shelfplan.messages.wording import some_names
 
 Note = Callable[[str], None]
 _PERIODS_A_YEAR = {"day": 365, "week": 365 / 7, "month": 12}
@@ -19,7 +20,7 @@ def read_plant(odoo: Odoo, catalogue: Catalogue, defaults: Defaults, today: date
     bills = Bills(odoo, catalogue)
     bought, made = defaults.stated("materials"), defaults.stated("products")
     if unknown := (bought.keys() | made.keys()) - catalogue.product_of.keys():
-        note(f"The defaults name {some(unknown)}, which Odoo does not keep in stock.")
+        note(f"The defaults name {some_names(unknown)}, which Odoo does not keep in stock.")
     if not catalogue.has_expiry:
         note("Odoo's Expiration Dates are switched off (Inventory, Settings), so no lot has an expiry.")
     products, materials = [], []
@@ -38,7 +39,7 @@ def read_plant(odoo: Odoo, catalogue: Catalogue, defaults: Defaults, today: date
             own = _buying_terms(catalogue, id, today, stated)
             materials.append(defaults.every_material | common | own | stated)
     if unsold := [m["item"] for m in materials if not m.get("sources") and not m.get("supplier")]:
-        note(f"No vendor has a valid price for {some(unsold)}, so no order of it can be drafted.")
+        note(f"No vendor has a valid price for {some_names(unsold)}, so no order of it can be drafted.")
     plant = defaults.model_dump(include={"site", "period", "horizon", "timezone"}) | defaults.plant
     plant |= {
         "version": 0,
@@ -47,15 +48,8 @@ def read_plant(odoo: Odoo, catalogue: Catalogue, defaults: Defaults, today: date
         "materials": materials,
         "suppliers": _suppliers(catalogue, defaults, note),
     }
-    try:
+    with faults_in("the plant from Odoo and the defaults"):
         return validate(Plant, plant)
-    except InputError as error:
-        raise InputError(f"the plant from Odoo and the defaults: {fault}" for fault in error.faults) from None
-
-
-def some(names: Iterable[str]) -> str:
-    listed = sorted(names)
-    return ", ".join(map(repr, listed[:5])) + f" and {len(listed) - 5:,} more" * (len(listed) > 5)
 
 
 class Bills:
@@ -175,5 +169,5 @@ def _suppliers(catalogue: Catalogue, defaults: Defaults, note: Note) -> list[Rec
             suppliers.setdefault(name, terms)
     stated = defaults.stated("suppliers", "name")
     if unknown := stated.keys() - catalogue.vendors.values():
-        note(f"The defaults name the supplier {some(unknown)}, which is on no price list in Odoo.")
+        note(f"The defaults name the supplier {some_names(unknown)}, which is on no price list in Odoo.")
     return [suppliers.get(name, {}) | stated.get(name, {}) for name in suppliers | stated]

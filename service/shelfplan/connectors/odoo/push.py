@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable
 from datetime import datetime, timedelta
 
-from shelfplan.connectors.odoo.answers import news
+from shelfplan.connectors.odoo.answers import new_answers
 from shelfplan.connectors.odoo.api import TIMEOUT_SECONDS, Odoo, Record, Refused
 from shelfplan.connectors.odoo.catalogue import Catalogue
 from shelfplan.connectors.odoo.documents import ORDERS, SCRAP, Document, Documents, by_recommendation
@@ -43,7 +43,7 @@ class Push:
         entries = self._catch_up(entries, documents, now)
 
         # The plan may order again what a person has just ordered, until a snapshot has told it so.
-        unheard = news(documents, entries, catalogue, now) | {
+        unheard = new_answers(documents, entries, catalogue, now) | {
             id: entry for id, entry in entries.items() if entry.answer and entry.at > plan.inputs.inventory
         }
         waiting = {(entry.model, entry.product) for entry in unheard.values()}

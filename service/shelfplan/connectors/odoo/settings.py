@@ -1,6 +1,5 @@
 """Where Odoo is, and the file of what Odoo does not hold."""
 
-from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
 
@@ -9,7 +8,6 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from shelfplan.messages import InputError
 from shelfplan.messages.fields import Amount, Name, Period, Timezone
-from shelfplan.messages.parsing import parse
 from shelfplan.messages.plant import PlantPart
 
 # Every quantity in Odoo is counted by these, so another value would misread them all.
@@ -95,12 +93,3 @@ class Defaults(PlantPart):
 
     def stated(self, part: str, key: str = "item") -> dict[str, dict[str, Any]]:
         return {entry[key]: entry for entry in self.plant.get(part, [])}
-
-
-def load_defaults(path: Path) -> Defaults:
-    try:
-        return parse(Defaults, path.read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {fault}" for fault in error.faults) from None

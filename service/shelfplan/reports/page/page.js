@@ -110,7 +110,7 @@ function filter() {
   document.body.classList.toggle("searching", words.length > 0);
 }
 
-// Sections that are new take over how far their forerunners had been opened.
+// When the workbench replaces a section, the new one shows as many entries as the old one did.
 function setUp() {
   lists = [...document.querySelectorAll("section:has(.count)")].map((section) => {
     const old = lists.find((list) => list.section.id === section.id);

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from shelfplan.messages import Forecast, Inventory
+from shelfplan.messages.stored import read_stored
 from shelfplan.planning.calendar import date_at_plant
 from shelfplan.streaming.doubt.changes import forecast_doubt, has_no_stock, snapshot_doubt
-from shelfplan.streaming.state.inputs import SiteInputs, pack, read_stored, unpack
+from shelfplan.streaming.state.inputs import SiteInputs, pack, unpack
 from shelfplan.streaming.state.jobs import Doubt, DoubtedKind
 
 _FILES = _FORECAST, _SNAPSHOT = "forecast.json", "inventory.json"

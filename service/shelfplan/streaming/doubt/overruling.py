@@ -6,12 +6,13 @@ from typing import Any
 
 from shelfplan.messages import Forecast
 from shelfplan.messages.outputs import InputKind
+from shelfplan.messages.stored import as_json, read_stored
 from shelfplan.planning.forecasts import only
 from shelfplan.streaming.doubt.belief import Belief
 from shelfplan.streaming.errors import ServiceError
 from shelfplan.streaming.intake.entries import WITH_ORDERS, Arrival, Entry, read_entry
-from shelfplan.streaming.names import STREAM_OF_KIND, as_json, entry_id_of, stamp_in
-from shelfplan.streaming.state.inputs import SiteInputs, read_stored, unpack
+from shelfplan.streaming.names import STREAM_OF_KIND, entry_id_of, stamp_in
+from shelfplan.streaming.state.inputs import SiteInputs, unpack
 from shelfplan.streaming.state.jobs import DOUBTS, Doubt
 from shelfplan.streaming.state.store import Holdings, Store
 

@@ -4,45 +4,13 @@ import json
 import zlib
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Any, TypeVar
 
 from shelfplan.messages import Acknowledgement, Forecast, Inventory, Plant
-from shelfplan.messages.parsing import InputError, parse, validate
+from shelfplan.messages.parsing import parse
+from shelfplan.messages.stored import as_json, read_stored
 from shelfplan.planning.forecasts import merge, spent_updates
-from shelfplan.streaming.names import NEEDED_KINDS, as_json, moment_of, stamp_in
+from shelfplan.streaming.names import NEEDED_KINDS, moment_of, stamp_in
 from shelfplan.streaming.state.jobs import Held
-
-Part = TypeVar("Part", Forecast, Inventory, Acknowledgement)
-
-# The fields of the first release. Any other may, in a stored message, be an ERP's own.
-_FIRST_FIELDS = {
-    *("site", "issued_at", "period", "mode", "lines", "lines.item", "lines.date", "lines.quantity"),
-    *("lines.period", "as_of", "lots", "lots.item", "lots.lot", "lots.quantity", "lots.expires_on"),
-    *("lots.received_on", "lots.available_on", "lots.status", "receipts", "receipts.order", "receipts.item"),
-    *("receipts.quantity", "receipts.due_on", "receipts.expires_on", "receipts.recommendation"),
-    *("recommendation", "acknowledged_at", "status", "quantity", "due_on", "order"),
-}
-
-
-def read_stored(kind: type[Part], payload: bytes | str) -> Part:
-    """It was valid when it came. If it no longer is, a field that was ignored then has a meaning now."""
-    try:
-        return parse(kind, payload)
-    except InputError:
-        return validate(kind, _later_fields_set_aside(json.loads(payload)))
-
-
-def _later_fields_set_aside(content: dict[str, Any], path: str = "") -> dict[str, Any]:
-    """Under another name they stay unread, and the plan says so."""
-    kept = {}
-    for name, value in content.items():
-        if path + name not in _FIRST_FIELDS:
-            kept[f"{name} (from before the upgrade)"] = value
-        elif isinstance(value, list):
-            kept[name] = [_later_fields_set_aside(row, f"{name}.") for row in value]
-        else:
-            kept[name] = value
-    return kept
 
 
 @dataclass(frozen=True)
