@@ -184,10 +184,9 @@ class Table(CellReader):
         layout = self.layout
         read = {position: field for field in layout.claims for position in layout.read_from(field)}
         taken = [
-            f"{self.titles[position]!r:.40} for {field}"
-            + " (by what it holds)" * (field in layout.by_content)
+            f"{title!r:.40} for {field}" + " (by what it holds)" * (field in layout.by_content)
             for position, field in sorted(read.items())
-            if self.titles[position] and key(split_title(self.titles[position])[0]) != key(field)
+            if (title := self.titles[position]) and key(field) not in (key(title), key(split_title(title)[0]))
         ]
         if taken:
             self.note(f"took {', '.join(taken)}")
