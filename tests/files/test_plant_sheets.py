@@ -183,6 +183,14 @@ def test_the_mappings_units_hold_on_the_plants_sheets_in_any_case(tmp_path):
     (tmp_path / "plant.xlsx").write_bytes(workbook(plant=SETTINGS, materials=materials))
     (tmp_path / "mapping.toml").write_text('[units]\nSack = "bag"')
     assert read_plant(tmp_path).materials[0].min_order == 50
+    (tmp_path / "mapping.toml").write_text('[units]\n"Stück" = "bag"', encoding="cp1252")
+    with pytest.raises(InputError, match="toml: the text is not Unicode; save it as UTF-8"):
+        read_plant(tmp_path)
+
+
+def test_words_in_place_of_a_duration_are_refused_as_that(tmp_path):
+    (fault,) = _faults(tmp_path, materials=[["item", "shelf_life"], ["rye", "one week"]])
+    assert "'one week' is not a duration such as 10 days" in fault
 
 
 def test_names_that_look_like_formulas_survive_a_workbook(tmp_path, bakery_inputs):

@@ -15,7 +15,7 @@ from shelfplan.sheets.grid import key
 from shelfplan.sheets.headers import FIELDS
 from shelfplan.sheets.json_files import read_bytes
 from shelfplan.sheets.options import DateOrder, DecimalMark
-from shelfplan.sheets.text import decode
+from shelfplan.sheets.text import unicode_form
 
 
 class SheetMapping(PlantPart):
@@ -58,10 +58,12 @@ def read_mapping(file: Path | None) -> Mapping:
     if file is None:
         return Mapping()
     sheets: dict[str, Any] = dict.fromkeys(FIELDS, (SheetMapping | None, None))
-    text = decode(file.name, read_bytes(file), "utf-8", (), print)
+    raw = read_bytes(file)
     with faults_in(file.name):
         try:
-            content = tomllib.loads(text)
+            content = tomllib.loads(raw.decode(unicode_form(raw) or "utf-8"))
+        except UnicodeError:
+            raise InputError("the text is not Unicode; save it as UTF-8") from None
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"not valid TOML: {error}") from None
         mapping: Mapping = validate(create_model("File", __base__=Mapping, **sheets), content)

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from shelfplan.messages.fields import ClosedDays, Day, Duration, Moment, Name, TimeOfDay, Timezone, Weekday
 from shelfplan.sheets import units
+from shelfplan.sheets.contents import is_number
 from shelfplan.sheets.grid import Cell, as_text, key
 from shelfplan.sheets.plant_sheets import types_of
 from shelfplan.sheets.schema import split_title
@@ -116,6 +117,8 @@ def _duration(table: Table, cell: Cell, span_in_title: str) -> str:
     text = as_text(cell)
     if text[0] in "Pp":
         return text.upper()
+    if not is_number(text):
+        raise ValueError(f"{text!r:.60} is not a duration such as 10 days, 2 weeks or P6M")
     count, span = table.measure(cell)
     letter = _SPANS.get(key(span or span_in_title), "D" if count == 0 else None)
     if letter is None:

@@ -34,8 +34,7 @@ def decode(
     name: str, raw: bytes, encoding: str | None, names: Collection[str], note: Callable[[str], None]
 ) -> str:
     """A file does not say its code page, so that is told from the `names` that it is likely to hold."""
-    marked = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None) or _unmarked_utf16(raw)
-    if marked:
+    if marked := unicode_form(raw):
         return _decode_as(name, raw, marked)
     # One option serves every file, and text that is valid UTF-8 is hardly ever anything else.
     with suppress(UnicodeDecodeError):
@@ -111,7 +110,10 @@ def _split(name: str, text: str, separator: str) -> Iterator[list[Cell]]:
         raise _Unclosed(f"{name}, row {done + 1}: a quoted cell does not end properly ({error})") from None
 
 
-def _unmarked_utf16(raw: bytes) -> str | None:
+def unicode_form(raw: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without one."""
+    if marked := next((codec for mark, codec in _MARKS if raw.startswith(mark)), None):
+        return marked
     start = raw[:200]
     for codec, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > 0.7 * len(high_bytes):
