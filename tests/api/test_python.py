@@ -27,8 +27,8 @@ NO_STOCK = {"site": "cafe", "as_of": "2026-01-05T06:00:00+09:00"}
 UPDATE = {"site": "cafe", "issued_at": "2026-01-06T00:00:00Z", "mode": "update", "lines": []}
 
 
-def planned(forecast=LONG, inventory=NO_STOCK):
-    return shelfplan.plan(PLANT, forecast, inventory, solver="highs")
+def planned(forecast=LONG, inventory=NO_STOCK, plant=PLANT):
+    return shelfplan.plan(plant, forecast, inventory, solver="highs")
 
 
 def ordered(plan):
@@ -117,6 +117,8 @@ def test_a_plan_shows_itself_and_is_still_the_message():
         LONG.assign(date=DAYS.date),
         LONG.pivot(index="item", columns="date", values="quantity"),
         pd.DataFrame({ITEM: [10, 20, 30]}, index=DAYS),
+        LONG.groupby(["item", "date"]).quantity.sum().rename(None),
+        pd.Series([10, 20, 30], index=DAYS, name=ITEM),
     ],
 )
 def test_a_forecast_frame_is_read_in_any_of_pandas_forms(frame):
@@ -127,6 +129,23 @@ def test_beside_a_frame_the_stock_can_be_of_today():
     before = pd.Timestamp.now("Asia/Tokyo").date()
     today = planned(inventory={"as_of": "today", "lots": pd.DataFrame()}).today
     assert before <= today <= pd.Timestamp.now("Asia/Tokyo").date()
+
+
+@pytest.mark.parametrize("as_of", ["2026-01-05", DAYS[0], DAYS.values[0]])
+def test_beside_a_forecast_frame_an_empty_store_needs_only_its_day(as_of):
+    assert ordered(planned(inventory={"as_of": as_of})) == {5: 10, 6: 20, 7: 30}
+
+
+@pytest.mark.parametrize("place", [0, 1])
+@pytest.mark.parametrize(
+    ("stamp", "quantity"), [({}, 99), ({"issued_at": "2026-01-05T09:00"}, 99), ({"issued_at": DAYS[0]}, 30)]
+)
+def test_an_update_counts_wherever_it_stands_or_is_noted_as_older(place, stamp, quantity):
+    forecasts = [{"lines": LONG, "issued_at": "2026-01-05T09:00"}]
+    forecasts.insert(place, {"lines": LONG[2:].assign(quantity=99), "mode": "update", **stamp})
+    plan = planned(forecasts)
+    assert ordered(plan) == {5: 10, 6: 20, 7: quantity}
+    assert any("older than the whole forecast" in note for note in plan.notes) == (quantity == 30)
 
 
 def test_stock_frames_may_have_gaps_and_unread_columns_are_told():
@@ -148,6 +167,8 @@ def test_stock_frames_may_have_gaps_and_unread_columns_are_told():
     [
         ({"forecast": UPDATE}, "an update changes only some lines"),
         ({"forecast": [UPDATE, UPDATE]}, "no whole forecast"),
+        ({"forecast": [LONG[:1], LONG[1:]]}, "2 whole forecasts"),
+        ({"plant": PLANT | {"materials": LONG}}, "plant: cannot be given as frames"),
         ({"forecast": [LONG, UPDATE | {"site": "bar"}]}, "'bar' is not the plant's site"),
         ({"forecast": LONG.assign(date=[DAYS[0], pd.NaT, DAYS[2]])}, "row 3"),
         ({"forecast": LONG.assign(quantity=[1, float("inf"), 1])}, "row 3"),

@@ -21,9 +21,9 @@ from shelfplan.sheets.stock import STOCK_SHEETS
 
 
 def is_frame(value: object) -> bool:
-    """Whoever has a frame has imported pandas."""
+    """A series counts as one. Whoever has either has imported pandas."""
     pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, pandas.DataFrame)
+    return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
 
 
 def forecast_lines(
@@ -63,6 +63,8 @@ def _context(plant: Plant, as_of: datetime, note: Callable[[str], None]) -> Cont
 
 
 def _grid(frame: Any, schema: Schema) -> Grid:
+    if frame.ndim == 1:
+        frame = frame.to_frame(frame.name or "quantity")
     if frame.columns.nlevels > 1:
         raise InputError(f"{schema.name}: the frame has several levels of columns; keep one")
     # An index of plain numbers only counts the rows, and one that is also a column adds nothing.
