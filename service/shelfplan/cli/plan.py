@@ -31,8 +31,8 @@ def plan(
         Path,
         typer.Argument(
             metavar="DIR",
-            help="A folder with plant.json, forecast.json and inventory.json. Sheets named forecast, "
-            "lots and receipts (.csv, .tsv or .xlsx) can stand in for the last two. "
+            help="A folder of sheets (.csv, .tsv or .xlsx) named plant, materials, forecast, lots and so on, "
+            "or of plant.json, forecast.json and inventory.json, or a mix of both. "
             "Or one workbook; see `shelfplan init`.",
         ),
     ],

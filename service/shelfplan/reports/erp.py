@@ -58,7 +58,7 @@ class ImportFiles:
                 rounded += [line.item for line in kept if not _survives_rounding(*_in_odoos_digits(line)[:2])]
         if rounded:
             self.on_note(
-                f"Odoo's usual two decimals would change the price or quantity of {_some(rounded)}. "
+                f"Odoo's usual two decimals would change the price or quantity of {_all_of(rounded)}. "
                 "Raise its Decimal Accuracy, or give a larger purchase_unit"
             )
         optional = ("currency_id", "picking_type_id", "order_line/product_uom", "order_line/price_unit")
@@ -73,7 +73,9 @@ class ImportFiles:
         # Odoo finds a lot by its name alone, whatever its product.
         shared = {lot for disposal in due if (lot := disposal.erp_lot) and len(items[lot]) > 1}
         if shared:
-            self.on_note(f"several items have a lot named {_some(shared)}, so choose it on the draft in Odoo")
+            self.on_note(
+                f"several items have a lot named {_all_of(shared)}, so choose it on the draft in Odoo"
+            )
         rows: list[Cells] = [
             {
                 "product_id": disposal.item,
@@ -156,7 +158,7 @@ class ImportFiles:
         lacking = [line for line in lines if not value(line)]
         if not lacking or (len(lacking) == len(lines) and not always):
             return set()
-        items = _some(line.item for line in lacking)
+        items = _all_of(line.item for line in lacking)
         self.on_note(f"LEFT OUT {items}: Odoo refuses a whole file for one line without {what}. Give it one")
         return {line.id for line in lacking}
 
@@ -196,7 +198,8 @@ def _noon(day: date) -> str:
     return f"{day} 12:00:00"
 
 
-def _some(names: Iterable[str]) -> str:
+def _all_of(names: Iterable[str]) -> str:
+    """None is left out, since each needs a person's attention."""
     return ", ".join(map(repr, sorted(set(names))))
 
 

@@ -80,9 +80,8 @@ def _summary(plan: Plan, now: Sequence[Order]) -> Iterator[str]:
         f" {len(later):,} later, from {later[0]}." if later else ""
     )
     due, foreseen = ([d for d in plan.disposals if d.due == is_due] for is_due in (True, False))
-    yield f"Scrap now: {worth(due) if due else 'nothing'}." + f" Foreseen waste: {worth(foreseen)}." * bool(
-        foreseen
-    )
+    waste = f" Foreseen waste: {worth(foreseen)}." if foreseen else ""
+    yield f"Scrap now: {worth(due) if due else 'nothing'}.{waste}"
     for title, lines in (("Short", plan.shortages), ("Served late", plan.backlog)):
         if lines:
             items = counted(len({line.item for line in lines}), "item")

@@ -54,9 +54,8 @@ def price(order: Order) -> str:
     """As the supplier quotes it, with the decimals that a cheap item needs."""
     value = order.purchase_price or 0
     digits = money(value) if round(value, 2) == value else f"{value:,.6g}" if value < 1000 else amount(value)
-    return " ".join(filter(None, (digits, order.currency))) + f"/{order.purchase_unit}" * bool(
-        order.purchase_unit
-    )
+    quoted = f"{digits} {order.currency}" if order.currency else digits
+    return f"{quoted}/{order.purchase_unit}" if order.purchase_unit else quoted
 
 
 def named(item: str, name: str | None) -> str:

@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
 
-from pydantic import BaseModel, ConfigDict, RootModel
+from pydantic import ConfigDict, RootModel
 
 from shelfplan.messages import Acknowledgement, Forecast, InputError, Inventory, Plant
-from shelfplan.messages.parsing import faults_in, parse
+from shelfplan.messages.parsing import Message, faults_in, parse
 from shelfplan.messages.stored import Part, read_if_saved
 
-Message = TypeVar("Message", bound=BaseModel)
 _MOST_BYTES = 128 * 1024 * 1024
 
 

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from shelfplan.connectors.odoo.api import Odoo, OdooError, Record, Refused, moment_of, text_of
 from shelfplan.connectors.odoo.settings import Defaults
 from shelfplan.messages import InputError, limits
+from shelfplan.messages.wording import some_names
 
 # Each app, by a field that it adds to products. Only an administrator may list the apps themselves.
 _NEEDED_APPS = {"is_storable": "Inventory", "purchase_method": "Purchase"}
@@ -149,7 +150,7 @@ def _items(products: dict[int, Record], left_out: list[str]) -> dict[int, str]:
     items = {id: item for id, item in items.items() if item not in left_out}
     if doubled := [item for item, count in Counter(items.values()).items() if count > 1]:
         raise OdooError(
-            f"Several products in Odoo are called {', '.join(map(repr, doubled[:10]))}. "
+            f"Several products in Odoo are called {some_names(doubled, 10)}. "
             "Give each an Internal Reference of its own, or list the name under leave_out."
         )
     return items
