@@ -8,9 +8,10 @@ import pytest
 
 from tests.compatibility.record import CLASHING, SENT
 from tests.compatibility.surface import surface
-from tests.service.processes import run_command
+from tests.files.folders import run
 from tests.service.streams import inventory, ordered
 
+pytestmark = pytest.mark.xdist_group("release")
 HERE = Path(__file__).parent
 # With these, a second import rewrote confirmed orders. docs/changelog.md says so.
 WITHDRAWN = {"report odoo": {"id", "order_line/id"}, "report odoo-scrap": {"id"}}
@@ -48,7 +49,7 @@ def test_stored_orders_keep_their_ids_and_answers_and_the_sequence_goes_on(upgra
     assert upgraded.read("recommendations", "mill") == feed
 
 
-def test_stored_inputs_whose_own_fields_now_have_a_meaning_are_still_planned(upgraded, tmp_path):
+def test_stored_inputs_whose_own_fields_now_have_a_meaning_are_still_planned(upgraded):
     before = upgraded.current("clash")
     upgraded.add("plants", CLASHING[0][1] | {"version": 2})
     plan = upgraded.await_plan("clash", before["sequence"] + 1)
@@ -56,8 +57,8 @@ def test_stored_inputs_whose_own_fields_now_have_a_meaning_are_still_planned(upg
     unread = " ".join(w["message"] for w in plan["warnings"] if w["code"] == "unknown_field")
     assert all(name in unread for name in ("kind", "shipped", "starts_on"))
 
-    place = {"redis_url": upgraded.url, "prefix": upgraded.prefix}
-    assert f"last plan  {plan['sequence']}" in run_command("status", "--site", "clash", **place).stdout
+    place = ("--redis-url", upgraded.url, "--prefix", upgraded.prefix)
+    assert f"last plan  {plan['sequence']}" in run("status", "--site", "clash", *place).stdout
 
 
 def test_no_released_name_is_gone(upgraded, running_service, tmp_path):

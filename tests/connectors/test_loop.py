@@ -10,7 +10,7 @@ from tests.connectors.desk import Desk
 from tests.connectors.office import Office
 from tests.connectors.tape import Tape
 
-pytestmark = pytest.mark.usefixtures("running_service")
+pytestmark = [pytest.mark.usefixtures("running_service"), pytest.mark.xdist_group("odoo")]
 YEASTS = "Levure & <Fils>"
 
 

@@ -10,6 +10,9 @@ from shelfplan.messages import Forecast, Inventory, Plant, SolveOptions
 from shelfplan.reports.page.render import plan_page
 from tests.files.folders import FORMULA, MARKUP
 
+# With the workbench's tests, so that only one worker starts a browser.
+pytestmark = pytest.mark.xdist_group("web")
+
 
 @pytest.fixture
 def show(browser, tmp_path):
