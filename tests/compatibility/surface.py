@@ -100,7 +100,9 @@ def _report_columns(folder):
         report: folder / f"{report}.csv" for report in ("odoo", "odoo-scrap", "erpnext", "erpnext-scrap")
     }
     flags = [f"--{report}={path}" for report, path in (files | {"xlsx": folder / "plan.xlsx"}).items()]
-    result = CliRunner().invoke(app, ["plan", str(case), "--solver=highs", "--warehouse=W", *flags])
+    # Only the best plan has backlog, so a busy machine must not cut the solve short.
+    flags += ["--solver=highs", "--gap=0", "--time-limit=120", "--warehouse=W"]
+    result = CliRunner().invoke(app, ["plan", str(case), *flags])
     assert result.exit_code == 0, result.output
     for report, path in files.items():
         yield f"report {report}", next(csv.reader(path.read_text(encoding="utf-8-sig").splitlines()))
