@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from shelfplan.advice.commitments import commitments_of
 from shelfplan.advice.doubts import Doubt as Doubt
 from shelfplan.advice.doubts import doubts_about
 from shelfplan.advice.memory import recall
@@ -74,7 +75,7 @@ def make_plan(
     trusts_snapshot = all(doubt.kind != "inventory" for doubt in request.doubts)
     with collector_paused():
         book = OrderBook(recall(request.memory), plant, inventory, request.acknowledgements, trusts_snapshot)
-    commitments = book.commitments()
+    commitments = commitments_of(book, plant)
     problem = build_problem(plant, forecast, book.inventory, commitments)
     if problem.variance_by_day is None:
         outcome = solve(problem, options, stop, on_progress, started=started)

@@ -142,6 +142,29 @@ def test_a_misspelt_field_in_an_answer_is_reported():
     assert "If it means 'quantity'" in site.result.actions[0].reason
 
 
+def test_a_second_misspelt_answer_is_reported_too():
+    site = Site({8: 100, 9: 100})
+    first, second = site.plan().orders
+    site.answer(first, quantiy=100)
+    site.plan()
+    site.answer(second, due=jan(9))
+    site.plan()
+    assert told(site) == [("input", "change")]
+    assert second.id in site.result.actions[0].reason
+
+
+def test_each_input_in_doubt_has_an_action_of_its_own():
+    site, wild = Site({8: 100}), Doubt("forecast", "The forecast is 1,000 times what it was.")
+    for site.doubts, expected in [
+        ((wild,), ("new", "forecast")),
+        ((wild, EMPTY), ("new", "inventory")),
+        ((EMPTY,), ("closed", "forecast")),
+    ]:
+        site.plan()
+        assert [(entry.action, entry.input) for entry in site.result.actions] == [expected]
+    assert [entry.reason for entry in site.result.open_actions] == [EMPTY.message]
+
+
 def test_all_that_rests_on_a_doubted_input_is_marked_until_it_is_released():
     site = Site({6: 100}, lots=[lot("old", 5, 4)])
     site.doubts = (EMPTY,)
@@ -186,6 +209,16 @@ def test_a_forecast_must_reach_the_need_that_todays_orders_cover(last, warned):
     site.complete_forecast = False
     site.plan()
     assert site.warnings == [entry.code for entry in site.result.actions] == ["forecast_ends_early"] * warned
+
+
+@pytest.mark.parametrize(("forecast_days", "warned"), [([6], True), ([8], False), ([], False)])
+def test_a_far_off_order_does_not_hide_a_forecast_that_ends_early(forecast_days, warned):
+    site = Site({}, materials=[material(lead_time="P3D")])
+    lines = [{"item": "P", "date": jan(day), "quantity": 0} for day in forecast_days]
+    lines.append({"item": "P", "date": jan(60), "quantity": 5, "kind": "order"})
+    forecast = Forecast(site="tiny", issued_at=site.now, lines=lines)
+    site.plan_from(forecast, Inventory(site="tiny", as_of=site.now))
+    assert ("forecast_ends_early" in site.warnings) == warned
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,15 @@ def test_an_order_that_moves_keeps_its_id(day, quantity, field):
     assert (plan.changes.changed, plan.changes.churn) == (1, 1)
 
 
+def test_need_that_the_horizon_uncovers_is_no_news_of_an_order_but_need_within_it_is():
+    site, order = planned({12: 10, 15: 20, 16: 20}, materials=[material(min_order=100)])
+    for day in (6, 7, 7):
+        site.snapshot(day)
+        assert (site.plan().orders, site.feed) == ([order], [])
+    site.plan({12: 10, 13: 30, 15: 20, 16: 20})
+    assert [entry.changed for entry in site.feed] == [["reason", "serves", "demand"]]
+
+
 def test_another_need_gets_another_id():
     site, order = planned(materials=[material(shelf_life="P2D")], horizon=30)
     (far_off,) = site.plan({30: 100}).orders

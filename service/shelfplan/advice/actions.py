@@ -18,7 +18,7 @@ from shelfplan.messages.actions import (
     ScrapAction,
     ShortageAction,
 )
-from shelfplan.messages.outputs import Advice, Plan, PlanWarning, Recommendation, Shortage
+from shelfplan.messages.outputs import Advice, Plan, Recommendation, Shortage
 from shelfplan.planning.calendar import DAY
 from shelfplan.planning.problem import Problem
 from shelfplan.planning.replay import Replay
@@ -27,7 +27,6 @@ from shelfplan.planning.replay import Replay
 _SHORTAGE_NOTICE = timedelta(days=7)
 # The share by which a shortage must grow to be worth a second entry.
 _DRIFT = 0.25
-_INPUT_WARNINGS = ("suspect_input", "stale_inputs", "forecast_ends_early", "misspelt_acknowledgement")
 _WORTH_AN_ENTRY = {
     "order": ("quantity", "order_on", "due_on", "supplier", "purchase_price", "review"),
     "scrap": ("quantity", "lot", "review"),
@@ -56,8 +55,8 @@ def on_hold(
 ) -> tuple[list[Action], Memory]:
     """The last plan stands, and so do its actions. `sequence` is that plan's."""
     head = {"site": site, "plan_id": None, "sequence": sequence, "action": "new"}
-    standing = [action for action in memory.actions if _subject(action) != ("input", "suspect_input")]
-    wanted = [*_inputs(head, (doubt.warning for doubt in doubts), today), *standing]
+    standing = [action for action in memory.actions if _subject(action)[:2] != ("input", "suspect_input")]
+    wanted = [*_inputs(head, doubts, today), *standing]
     entries, still_open = _differences(head, memory.actions, wanted, {}, f"{memory.generation}h", today)
     return entries, memory.model_copy(update={"actions": still_open})
 
@@ -73,9 +72,12 @@ class ActionWriter:
         }
         self._dates = Dates(plan.today)
 
-    def write(self, reasons: Mapping[str, str], feed: Sequence[Recommendation], in_doubt: bool) -> Actions:
+    def write(
+        self, reasons: Mapping[str, str], feed: Sequence[Recommendation], doubts: Sequence[Doubt]
+    ) -> Actions:
         """`reasons` are the orders' as of today; those in the plan may be days old."""
         plan, memory = self._plan, self._book.memory
+        in_doubt = any(doubt.calls_for_review for doubt in doubts)
         of_items: list[Action] = [
             *self._shortages(),
             *self._orders(reasons),
@@ -83,11 +85,19 @@ class ActionWriter:
             *self._open_orders(),
         ]
         wanted = [
-            *_inputs(self._head, plan.warnings, plan.today),
+            *_inputs(self._head, doubts, plan.today),
+            *self._misspellings(),
             *(action.model_copy(update={"review": in_doubt}) for action in of_items),
         ]
         closings = {entry.id: entry.reason for entry in feed if entry.action in ("done", "cancel")}
         return _differences(self._head, memory.actions, wanted, closings, memory.generation + 1, plan.today)
+
+    def _misspellings(self) -> Iterator[InputAction]:
+        code, today = "misspelt_acknowledgement", self._plan.today
+        if texts := [warning.message for warning in self._plan.warnings if warning.code == code]:
+            yield InputAction(
+                **self._head, id="", act_by=today, code=code, input="acknowledgement", reason=" ".join(texts)
+            )
 
     def _orders(self, reasons: Mapping[str, str]) -> Iterator[OrderAction]:
         # What has been told stays open, even if the next plan is now expected sooner.
@@ -173,13 +183,9 @@ class ActionWriter:
         return None
 
 
-def _inputs(head: dict[str, Any], warnings: Iterable[PlanWarning], today: date) -> Iterator[InputAction]:
-    messages = defaultdict(list)
-    for warning in warnings:
-        if warning.code in _INPUT_WARNINGS:
-            messages[warning.code].append(warning.message)
-    for code, texts in messages.items():
-        yield InputAction(**head, id="", act_by=today, code=code, reason=" ".join(texts))
+def _inputs(head: dict[str, Any], doubts: Iterable[Doubt], today: date) -> Iterator[InputAction]:
+    for kind, message, code in doubts:
+        yield InputAction(**head, id="", act_by=today, code=code, input=kind, reason=message)
 
 
 def _differences(
@@ -194,7 +200,7 @@ def _differences(
     entries, still_open = [], []
     for subject, action in {_subject(action): action for action in wanted}.items():
         if (old := told.pop(subject, None)) is None:
-            id = action.id or f"A-{generation}-{fingerprint(head['site'], *subject)}"
+            id = action.id or f"A-{generation}-{fingerprint(head['site'], *subject, action.reason)}"
             entries.append(action.model_copy(update={"id": id}))
         elif old is not action and _is_news(old, action, today):
             entries.append(action.model_copy(update={"id": old.id, "action": "change"}))
@@ -215,6 +221,8 @@ def _is_news(old: Action, new: Action, today: date) -> bool:
         return new.date < old.date or new.quantity > (1 + _DRIFT) * old.quantity or old.through < today
     if isinstance(old, OpenOrderAction) and isinstance(new, OpenOrderAction):
         return (new.needed_on or date.max) < (old.needed_on or date.max)
+    if isinstance(new, InputAction) and new.input == "acknowledgement":
+        return new.reason != old.reason
     return False
 
 
@@ -226,5 +234,5 @@ def _subject(action: Action) -> tuple[str, ...]:
         case OpenOrderAction():
             return action.kind, action.item, action.recommendation or action.order
         case InputAction():
-            return action.kind, action.code
+            return action.kind, action.code, action.input
     return action.kind, action.id

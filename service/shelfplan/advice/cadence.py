@@ -12,7 +12,7 @@ _WEEK = timedelta(weeks=1)
 
 
 def recent_days(earlier: Sequence[date], today: date) -> list[date]:
-    """Those of the past week, and one more."""
+    """The plan days of the past week, and the one before them: all that `next_plan_on` needs."""
     days = sorted({today, *(day for day in earlier if day < today)})
     return days[-1 - sum(day > today - _WEEK for day in days) :]
 

@@ -52,7 +52,10 @@ def doubts_about(problem: Problem, forecast: Forecast, inventory: Inventory) -> 
 
 def _early_end(problem: Problem, forecast: Forecast) -> str:
     calendar, dates = problem.calendar, Dates(problem.calendar.today)
-    spans = {(line.date, period_of(line, forecast)) for line in forecast.lines if line.item in problem.index}
+    lines = [line for line in forecast.lines if line.item in problem.index]
+    # One customer's far-off order says nothing of the days before it, unless orders are all the demand.
+    lines = [line for line in lines if line.kind == "forecast"] or lines
+    spans = {(line.date, period_of(line, forecast)) for line in lines}
     end = max((days_of(*span)[-1] - calendar.today.toordinal() for span in spans), default=-1)
     if problem.whole_periods and 0 <= end < calendar.days:
         end = int(calendar.last_days[calendar.period_of[end]])

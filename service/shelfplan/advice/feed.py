@@ -2,9 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
 
+from shelfplan.advice.memory import Memory
 from shelfplan.advice.order_book import Closing, OrderBook
 from shelfplan.messages.outputs import (
     Cause,
@@ -57,13 +59,17 @@ def marked(entries: list[Entry], in_doubt: bool) -> list[Entry]:
     return [entry.model_copy(update={"review": True}) for entry in entries] if in_doubt else entries
 
 
-def steadied(orders: list[Order], published: list[Order]) -> list[Order]:
+def steadied(orders: list[Order], memory: Memory) -> list[Order]:
     """Keeps an unchanged order word for word while its explanation holds, so that it stays off the feed."""
-    before = {order.id: order for order in published}
-    return [old if (old := before.get(order.id)) and _still_holds(old, order) else order for order in orders]
+    before = {order.id: order for order in memory.orders}
+    return [
+        old if (old := before.get(order.id)) and _still_holds(old, order, memory.horizon_of(old)) else order
+        for order in orders
+    ]
 
 
-def _still_holds(old: Order, new: Order) -> bool:
+def _still_holds(old: Order, new: Order, horizon: date) -> bool:
+    """`old` was explained up to `horizon`. That its remainder finds a use beyond that is no news."""
     if _terms_of(old) != _terms_of(new):
         return False
     was, now = ({cause.code: (cause.subject, cause.value) for cause in order.causes} for order in (old, new))
@@ -73,16 +79,17 @@ def _still_holds(old: Order, new: Order) -> bool:
             return False
     if any(was.get(code) != now.get(code) for code in _NEWS.union(was.keys() & now.keys())):
         return False
-    moved = max(
-        _moved(*({(use.item, use.date): use.quantity for use in order.serves} for order in (old, new))),
-        _moved(*({served.item: served.quantity for served in order.demand} for order in (old, new))),
+    old_uses, new_uses = (
+        {(use.item, use.date): use.quantity for use in order.serves if use.date <= horizon}
+        for order in (old, new)
     )
+    old_demand, new_demand = ({each.item: each.quantity for each in order.demand} for order in (old, new))
+    moved = max(_lost(old_uses, new_uses), _lost(new_uses, old_uses), _lost(old_demand, new_demand))
     return moved <= _DRIFT * new.quantity
 
 
-def _moved(was: Mapping[Any, float], now: Mapping[Any, float]) -> float:
-    stayed = sum(min(quantity, now.get(use, 0)) for use, quantity in was.items())
-    return max(sum(was.values()), sum(now.values())) - stayed
+def _lost(was: Mapping[Any, float], now: Mapping[Any, float]) -> float:
+    return sum(max(0, quantity - now.get(use, 0)) for use, quantity in was.items())
 
 
 def differences(
@@ -119,7 +126,7 @@ def _closings(
             closing = book.closed[entry.id]
         elif isinstance(entry, Disposal):
             closing = _disposal_closing(problem, book, entry, (entry.item, entry.lot, entry.order) in on_site)
-        elif book.has_gained(entry.item):
+        elif book.gained.get(entry.item):
             reason = "Other supply has turned up, and nothing shows that this order was placed."
             closing = Closing("cancel", "lapsed" if entry.order_on < book.today else "not_needed", reason)
         elif entry.order_on < book.today:

@@ -78,6 +78,8 @@ class Memory(BaseModel):
     """`born` and `since` of each of `orders`."""
     sources: dict[str, int] = {}
     """For those of `orders` that are not from their material's first source, its place."""
+    explained_through: dict[str, date] = {}
+    """For those of `orders` that kept an earlier plan's explanation, that plan's last day."""
     disposals: list[Disposal] = []
     runs: list[Planned] = []
     projected: dict[str, list[float]] = {}
@@ -94,6 +96,10 @@ class Memory(BaseModel):
     """Those that are open, as they were last published."""
     plan_days: list[date] = []
     """The `today` of recent plans."""
+
+    def horizon_of(self, order: Order) -> date:
+        """The last day that the order's explanation could see."""
+        return self.explained_through.get(order.id) or self.published_through or date.max
 
     def version_of(self, order: Order) -> Version:
         terms = order.id, order.item, order.quantity, order.order_on, order.due_on

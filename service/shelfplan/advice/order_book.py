@@ -2,21 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from datetime import date, timedelta
-from difflib import get_close_matches
+from datetime import timedelta
 from typing import Literal, NamedTuple
 
+from shelfplan.advice.acknowledgements import answer_to_disposal, answer_to_order, warn_of_unread_fields
 from shelfplan.advice.cadence import next_plan_on, recent_days
 from shelfplan.advice.figures import Dates, number
 from shelfplan.advice.memory import Answer, Memory, Version, worth_keeping
-from shelfplan.advice.receipt_matching import ReceiptMatching, made_redundant
+from shelfplan.advice.receipt_matching import ReceiptMatching
 from shelfplan.messages import Acknowledgement, Inventory, Plant
-from shelfplan.messages.inputs import Receipt
-from shelfplan.messages.plant import Material, Product
 from shelfplan.planning.calendar import Calendar, today_at
-from shelfplan.planning.commitments import Commitments, Planned
-from shelfplan.planning.supply_days import source_of
-from shelfplan.planning.timetables import expiry_after
 from shelfplan.planning.warnings import Warnings
 
 # After this many days, a lot that snapshots still show was evidently not scrapped.
@@ -43,6 +38,8 @@ class Unseen(NamedTuple):
 
 
 class OrderBook:
+    """What has become of each published order and disposal, as of the start of a plan."""
+
     def __init__(
         self,
         memory: Memory,
@@ -61,21 +58,24 @@ class OrderBook:
         """True if an answer was heard that the previous plan did not know."""
         self.closed: dict[str, Closing] = {}
         self.previously_on_order = {(item, order) for item, order, _, _ in memory.receipts}
-        self.inventory, self._trusts_snapshot = inventory, trusts_snapshot
+        self._trusts_snapshot = trusts_snapshot
+        self.inventory = inventory
         """The snapshot, less the orders that have been cancelled."""
-        self._is_same_plant = memory.inputs is not None and memory.inputs.plant == plant.version
-        self._with_sources = {material.item: material for material in plant.materials if material.sources}
         first_period = Calendar.starting(self.today, plant.period, 1)
-        self._period_start = first_period.last_day - timedelta(first_period.whole_days[0] - 1)
+        self.period_start = first_period.last_day - timedelta(first_period.whole_days[0] - 1)
         self._open = {order.id: order for order in memory.orders}
         self._disposals = {disposal.id: disposal for disposal in memory.disposals}
         self._versions: dict[str, list[Version]] = defaultdict(list)
         for version in (*memory.past, *map(memory.version_of, memory.orders)):
             self._versions[version.id].append(version)
-        self._shown, self._struck_off = set(memory.shown), set[str]()
+        self.shown = set(memory.shown)
+        """The ids that a snapshot has shown to be carried out."""
+        self._struck_off: set[str] = set()
         self._matching = ReceiptMatching(
             memory, plant, inventory if trusts_snapshot else None, self.today, self._versions.keys()
         )
+        self.gained = self._matching.gained
+        """For each item, the supply that the previous snapshot did not have."""
         for receipt in inventory.receipts:
             if receipt.recommendation and receipt.recommendation in self._versions:
                 self._show(
@@ -83,49 +83,29 @@ class OrderBook:
                 )
         self._heard = sorted(acknowledgements, key=lambda heard: heard.acknowledged_at)
         for acknowledgement in {heard.recommendation: heard for heard in self._heard}.values():
-            self._warn_of_unread_fields(acknowledgement)
+            warn_of_unread_fields(acknowledgement, self.warnings)
             self._hear(acknowledgement)
         self._recognise()
         for id, answer in self.answers.items():
             self._apply(id, answer)
 
     def _show(self, id: str, code: str, reason: str) -> None:
-        self._shown.add(id)
+        self.shown.add(id)
         self.closed.setdefault(id, Closing("done", code, reason))
-
-    def _warn_of_unread_fields(self, heard: Acknowledgement) -> None:
-        """A misspelt `quantity` would otherwise count as an order of just what was recommended."""
-        self.warnings.add_unread_fields("an acknowledgement", [heard])
-        left_out = Acknowledgement.model_fields.keys() - heard.model_fields_set
-        for name in heard.model_extra or ():
-            if meant := get_close_matches(name[:60].lower().replace("qty", "quantity"), left_out, n=1):
-                self.warnings.add(
-                    "misspelt_acknowledgement",
-                    f"The acknowledgement of {heard.recommendation} has {name!r:.60}, which was not read. "
-                    f"If it means {meant[0]!r}, send it again so.",
-                )
 
     def _hear(self, heard: Acknowledgement) -> None:
         id, known = heard.recommendation, self.answers.get(heard.recommendation)
         if known and heard.acknowledged_at < known.acknowledged_at:
             return
         # Once a snapshot has shown the order, only a cancellation, or the undoing of one, is news.
-        if id in self._shown and "cancelled" not in (heard.status, known and known.status):
+        if id in self.shown and "cancelled" not in (heard.status, known and known.status):
             return
         if id in self._versions:
-            answer = self._order_answer(heard, known)
+            answer = answer_to_order(heard, self._versions[id], known, self.today)
         elif disposal := self._disposals.get(id):
-            if heard.status != "accepted" or not disposal.lot or disposal.dispose_on > self.today:
+            if not (scrapped := answer_to_disposal(heard, disposal, self.today)):
                 return
-            answer = Answer(
-                heard.acknowledged_at,
-                "scrapped",
-                disposal.item,
-                disposal.quantity,
-                (self.today,),
-                disposal.lot,
-                self.today,
-            )
+            answer = scrapped
         elif known and known.status == "scrapped":
             if heard.status != "accepted":
                 self.answers[id] = known._replace(acknowledged_at=heard.acknowledged_at, status="settled")
@@ -152,40 +132,17 @@ class OrderBook:
                 f"Its {number(answer.quantity)} of {answer.item} counts as on order.",
             )
 
-    def _order_answer(self, heard: Acknowledgement, known: Answer | None) -> Answer:
-        versions, moment = self._versions[heard.recommendation], heard.acknowledged_at.timestamp()
-        # The buyer answered the newest terms that could have been published by then.
-        seen = next((version for version in reversed(versions) if version.since <= moment), versions[-1])
-        if heard.status == "declined":
-            days = tuple(sorted({seen.due_on, versions[-1].due_on}))
-            return Answer(heard.acknowledged_at, "declined", seen.item, 0, days, None, self.today, *seen[-2:])
-        if heard.status == "cancelled":
-            placed = known if known and known.status != "declined" else None
-            days = placed.days if placed else (heard.due_on or seen.due_on,)
-            reference = heard.order or (placed.reference if placed else None)
-            return Answer(heard.acknowledged_at, "cancelled", seen.item, 0, days, reference, self.today)
-        quantity, due_on = heard.quantity or seen.quantity, heard.due_on or seen.due_on
-        return Answer(
-            heard.acknowledged_at,
-            "placed",
-            seen.item,
-            quantity,
-            (due_on,),
-            heard.order,
-            self.today,
-            *seen[-2:],
-        )
-
     def _recognise(self) -> None:
+        """Looks for orders among the new receipts and stock that name no recommendation."""
         placed = {
             id: answer
             for id, answer in self.answers.items()
-            if answer.status in ("placed", "settled") and id not in self._shown
+            if answer.status in ("placed", "settled") and id not in self.shown
         }
         sought = [
             last._replace(quantity=placed[id].quantity, due_on=placed[id].days[0]) if id in placed else last
             for id, (*_, last) in self._versions.items()
-            if id in placed or (id in self._open and id not in self.answers and id not in self._shown)
+            if id in placed or (id in self._open and id not in self.answers and id not in self.shown)
         ]
         for id, order in self._matching.recognise(sought, placed).items():
             if order is None:
@@ -205,7 +162,7 @@ class OrderBook:
         elif answer.status == "cancelled":
             self.closed[id] = Closing("cancel", "cancelled", "It was reported as no longer coming.")
             self._strike_off(id, answer)
-        elif id in self._versions and id not in self._shown:
+        elif id in self._versions and id not in self.shown:
             self._follow(id, answer)
 
     def _follow(self, id: str, answer: Answer) -> None:
@@ -238,7 +195,7 @@ class OrderBook:
             receipt
             for receipt in receipts
             if (receipt.item, receipt.order, receipt.recommendation) == (answer.item, answer.reference, None)
-            and (receipt.due_on == answer.days[0] or (id in self._shown and not is_newer))
+            and (receipt.due_on == answer.days[0] or (id in self.shown and not is_newer))
         ]
         named = [receipt for receipt in receipts if receipt.recommendation == id]
         gone = named or sorted(numbered, key=lambda receipt: abs(receipt.due_on - answer.days[0]))[:1]
@@ -254,88 +211,20 @@ class OrderBook:
                 "It is not counted on.",
             )
 
-    def _placed(self, answers: dict[str, Answer], shown: Iterable[str]) -> dict[str, Answer]:
-        shown = set(shown)
-        return {id: answer for id, answer in answers.items() if answer.status == "placed" and id not in shown}
-
-    def commitments(self) -> Commitments:
-        placed = self._placed(self.answers, self._shown)
-        released = self._released(placed)
-        return Commitments(
-            receipts=tuple(
-                Receipt(
-                    order=a.reference or id,
-                    item=a.item,
-                    quantity=a.quantity,
-                    due_on=a.days[0],
-                    expires_on=self._expiry(a),
-                    recommendation=id,
-                )
-                for id, a in placed.items()
-            ),
-            declined=tuple(
-                Planned(answer.item, max(day, self.today), 0, answer.supplier, answer.source)
-                for id, answer in self.answers.items()
-                if answer.status == "declined" and id not in self._shown
-                for day in answer.days
-                if day >= self._period_start
-            ),
-            orders=tuple(
-                Planned(order.item, order.due_on, order.quantity, *self._versions[id][-1][-2:])
-                for id, order in self._open.items()
-                if id not in self.closed and id not in released
-            ),
-            scrapped=frozenset(
-                (a.item, a.reference or "") for a in self.answers.values() if a.status == "scrapped"
-            ),
-            runs=tuple(self.memory.runs),
-            published_through=self.memory.published_through,
-            projected=self.memory.projected if self._is_same_plant else {},
-        )
-
-    def _expiry(self, placed: Answer) -> date | None:
-        """A receipt names no source, so it carries the expiry that its source gives it."""
-        material = self._with_sources.get(placed.item)
-        if material is None:
-            return None
-        sources: list[Product | Material] = [material.bought_from(source) for source in material.sources]
-        n = source_of(Planned(placed.item, placed.days[0], 0, placed.supplier, placed.source), sources)
-        return None if n is None else expiry_after(max(placed.days[0], self.today), sources[n])
-
-    def _released(self, placed: dict[str, Answer]) -> set[str]:
-        """Orders that other supply has made redundant. Holding on to them would order a need twice."""
-        gained = defaultdict(list, {item: list(gains) for item, gains in self._matching.gained.items()})
-        before = self._placed(self.memory.answers, self.memory.shown)
-        for sign, answers, others in ((1, placed, before), (-1, before, placed)):
-            for id, answer in answers.items():
-                if others.get(id) != answer:
-                    gained[answer.item].append((answer.days[0], sign * answer.quantity))
-        still_open = defaultdict(list)
-        for id, order in self._open.items():
-            if id not in self.closed:
-                still_open[order.item].append(order)
-            elif self.closed[id].action == "done":
-                gained[order.item].append((order.due_on, -order.quantity))
-        return {
-            id for item, gains in gained.items() for id in made_redundant(still_open[item], gains, self.today)
-        }
-
     def known_ids(self) -> set[str]:
         named = {receipt.recommendation for receipt in self.inventory.receipts if receipt.recommendation}
         return {*named, *self._versions, *self._disposals, *self.answers}
 
-    def has_gained(self, item: str) -> bool:
-        return bool(self._matching.gained.get(item))
-
     def was_carried_out(self, id: str) -> bool:
-        return id in self._shown or (id in self.answers and self.answers[id].status == "placed")
+        return id in self.shown or (id in self.answers and self.answers[id].status == "placed")
 
     def _is_live(self, id: str, answer: Answer) -> bool:
+        """Whether the answer still bears on plans to come."""
         if answer.status == "declined":
-            return id not in self._shown and max(answer.days) >= self._period_start
+            return id not in self.shown and max(answer.days) >= self.period_start
         if answer.status == "cancelled":
             return id in self._struck_off
-        return answer.status != "settled" and id not in self._shown
+        return answer.status != "settled" and id not in self.shown
 
     def spent(self) -> tuple[str, ...]:
         """The answers that have had their effect. Should one come again, the memory knows it."""
@@ -348,7 +237,7 @@ class OrderBook:
         """The fields of `Memory` that outlast a plan, within their bounds."""
         live = {id for id, answer in self.answers.items() if self._is_live(id, answer)}
         answers, past = worth_keeping(self.answers, live, [*self.memory.past, *superseded], self.today)
-        shown = sorted(self._shown & {*answers, *(version.id for version in past)})
+        shown = sorted(self.shown & {*answers, *(version.id for version in past)})
         return {
             "answers": answers,
             "past": past,

@@ -61,7 +61,7 @@ def publish(problem: Problem, replay: Replay, book: OrderBook, heading: Heading)
     fresh = feed.with_supplier_changes(
         OrderWriter(problem, replay, pegs, late_items).orders(ids), before.orders
     )
-    orders = feed.steadied(feed.marked(fresh, in_doubt), before.orders)
+    orders = feed.steadied(feed.marked(fresh, in_doubt), before)
     waste, writer = find_waste(problem, replay, ids), DisposalWriter(problem, replay)
     disposals = [
         writer.disposal(id, each, waste[each]) for each, id in identities.of_disposals(waste).items()
@@ -103,11 +103,10 @@ def publish(problem: Problem, replay: Replay, book: OrderBook, heading: Heading)
             *heading.warnings,
         ],
     )
-    recommendations, reasons = (
-        feed.recommendations(plan, differences),
-        {order.id: order.reason for order in fresh},
-    )
-    actions, still_open = ActionWriter(problem, replay, book, plan).write(reasons, recommendations, in_doubt)
+    recommendations = feed.recommendations(plan, differences)
+    reasons = {order.id: order.reason for order in fresh}
+    to_do = ActionWriter(problem, replay, book, plan)
+    actions, still_open = to_do.write(reasons, recommendations, heading.doubts)
     return Published(plan, recommendations, actions, _memory(problem, replay, plan, book, ids, still_open))
 
 
@@ -134,7 +133,7 @@ def _memory(
     )
     origins = {order.id: (generation, since) for order in plan.orders}
     terms = {order.id: (order.quantity, order.due_on, order.supplier) for order in plan.orders}
-    superseded = []
+    superseded, orders = [], {order.id: order for order in plan.orders}
     for order in before.orders:
         born, old_since = before.origins[order.id]
         if terms.get(order.id) == (order.quantity, order.due_on, order.supplier):
@@ -152,6 +151,7 @@ def _memory(
             "orders": plan.orders,
             "origins": origins,
             "sources": {id: n for option, id in ids.items() if (n := int(problem.options.source[option]))},
+            "explained_through": {o.id: before.horizon_of(o) for o in before.orders if orders.get(o.id) is o},
             "projected": projected_stock(problem, replay.solution.quantity),
             "actions": actions,
             "disposals": plan.disposals,

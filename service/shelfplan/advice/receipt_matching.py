@@ -1,18 +1,18 @@
 """Compares a snapshot with the one before, and recognises orders in what is new."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
-from functools import reduce
 
 from shelfplan.advice.memory import KEEP_DAYS, MOST_KEPT, Answer, Memory, NewSupply, Version
 from shelfplan.messages import Inventory, Plant
-from shelfplan.messages.outputs import Order
 from shelfplan.planning.tolerances import DUST
 
 # How many days a receipt may lie from an order's due day and still be taken for it.
-REACH = {"day": 3, "week": 6, "month": 15}
-_LEAST_SHARE = 0.5
+_REACH = {"day": 3, "week": 6, "month": 15}
+# Supply stands for an order if it brings at least this share of it.
+LEAST_SHARE = 0.5
+# Quantities that differ by no more than this share are taken for the same.
 _ALIKE = 0.1
 
 
@@ -21,7 +21,7 @@ class ReceiptMatching:
         self, memory: Memory, plant: Plant, inventory: Inventory | None, today: date, our_ids: Collection[str]
     ) -> None:
         """With no snapshot to trust, the last one stays the one to compare with."""
-        self._today, self._reach, self._generation = today, REACH[plant.period], memory.generation + 1
+        self._today, self._reach, self._generation = today, _REACH[plant.period], memory.generation + 1
         self._receipts: dict[tuple[str, str, date], float] = defaultdict(float)
         self._lots: dict[tuple[str, str], float] = defaultdict(float)
         self.gained: dict[str, list[tuple[date, float]]] = defaultdict(list)
@@ -132,7 +132,7 @@ class ReceiptMatching:
             return True
         if supply.order:
             # A receipt that comes too late does not meet the need, so it is no proof on its own.
-            return share >= _LEAST_SHARE and -self._reach <= late <= self._reach * placed
+            return share >= LEAST_SHARE and -self._reach <= late <= self._reach * placed
         # Stock may turn up for many reasons, so it only ever stands for an order that is known to be placed.
         # Part of a delivery may have been used before the next snapshot was taken.
         return placed and late >= 0 and share > DUST
@@ -151,21 +151,6 @@ class ReceiptMatching:
             "lots": [(*key, quantity) for key, quantity in self._lots.items()],
             "sightings": sorted(kept, key=lambda supply: supply.generation)[-MOST_KEPT:],
         }
-
-
-def made_redundant(orders: list[Order], gains: list[tuple[date, float]], today: date) -> Iterator[str]:
-    """Of one item's orders, those that such gains and losses of supply replace by at least half."""
-    by_day: dict[date, float] = defaultdict(float)
-    for day, quantity in gains:
-        by_day[max(day, today)] += quantity
-    # Early supply makes up for a later gap, but late supply does not fill an earlier one.
-    surplus = reduce(lambda carried, day: max(0.0, carried + by_day[day]), sorted(by_day), 0.0)
-    day = max(by_day, key=by_day.__getitem__)
-    for order in sorted(orders, key=lambda order: abs(order.due_on - day)):
-        if surplus < order.quantity * _LEAST_SHARE:
-            break
-        yield order.id
-        surplus -= order.quantity
 
 
 def _by_number(answer: Answer | None, supply: NewSupply) -> bool:

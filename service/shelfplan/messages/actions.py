@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from shelfplan.messages.outputs import Disposal, Order, OutputPart, Shortage
+from shelfplan.messages.outputs import Disposal, InputKind, Order, OutputPart, Shortage
 
 
 class ActionEntry(OutputPart):
@@ -65,6 +65,8 @@ class InputAction(ActionEntry):
     kind: Literal["input"] = "input"
     code: str
     """The warning's."""
+    input: InputKind
+    """The one to look at."""
 
 
 Action = Annotated[

@@ -1,5 +1,6 @@
 """The streams, the messages on them, and how messages of one kind are ranked."""
 
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
 from shelfplan.messages import Acknowledgement, Forecast, Inventory, Plant
@@ -39,8 +40,10 @@ def stamp_in(rank: str) -> str:
     return rank[:20]
 
 
-def entry_id_of(rank: str) -> str:
-    return f"{int(rank[20:40])}-{int(rank[40:60])}"
+def last_entry_id(ranks: Iterable[str]) -> str:
+    """The id of the latest entry among those that these ranks came from."""
+    milliseconds, count = max((int(rank[20:40]), int(rank[40:60])) for rank in ranks)
+    return f"{milliseconds}-{count}"
 
 
 def moment_of(stamp: str) -> datetime:

@@ -54,7 +54,7 @@ class Room:
             with Child(own_group=True) as child:
                 async with asyncio.timeout(seconds):
                     result: Result | InputError = await asyncio.wrap_future(
-                        child.call(_humbly, work, arguments)
+                        child.call(_at_low_priority, work, arguments)
                     )
         except TimeoutError:
             raise HTTPException(503, f"The {self._what} was given up after {seconds:.0f} s.") from None
@@ -63,7 +63,9 @@ class Room:
         return result
 
 
-def _humbly(_: Caller, work: Callable[..., Result], arguments: tuple[Any, ...]) -> Result | InputError:
+def _at_low_priority(
+    _: Caller, work: Callable[..., Result], arguments: tuple[Any, ...]
+) -> Result | InputError:
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
     try:

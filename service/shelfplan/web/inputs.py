@@ -10,6 +10,7 @@ from starlette.datastructures import FormData, UploadFile
 from starlette.requests import Request
 from starlette.responses import Response
 
+from shelfplan.advice.identity import fingerprint
 from shelfplan.messages import InputError
 from shelfplan.sheets.options import DateOrder, DecimalMark
 from shelfplan.streaming.doubt import overruling
@@ -59,11 +60,11 @@ async def page(request: Request) -> Response:
 
 def _doubts_of(status: SiteStatus) -> str:
     """What the buyer saw. A second click must not withdraw the input that took the first one's place."""
-    return f"{status.forecast} {status.inventory} {len(status.doubts)}"
+    return f"{status.forecast} {status.inventory} {fingerprint(*status.doubts)}"
 
 
 async def _act(store: Store, status: SiteStatus | None, form: FormData) -> tuple[Notice, str | None]:
-    """And the site that something was sent to."""
+    """Sends sheets, or releases or withdraws an input. Also returns the site that sheets were sent to."""
     if ticket := form.get("send"):
         packed: Any = await store.client.get(store.key(f"upload:{ticket}"))
         if not packed:

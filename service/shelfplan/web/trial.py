@@ -164,7 +164,7 @@ def _delayed(
 def _without_lot(
     plant: Plant, inventory: Inventory, today: date, item: str, name: str
 ) -> tuple[Inventory, float]:
-    """And the quantity that goes."""
+    """The snapshot without that lot, and the quantity that the lot had."""
     snapshot = Snapshot(plant, Calendar.starting(today, plant.period, 1), (), (), Warnings())
     kept, gone = [], 0.0
     for lot in inventory.lots:

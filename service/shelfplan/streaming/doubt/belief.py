@@ -12,9 +12,9 @@ from shelfplan.streaming.state.jobs import Doubt, DoubtedKind
 
 _FILES = _FORECAST, _SNAPSHOT = "forecast.json", "inventory.json"
 _FORECAST_THEN = "forecast at the snapshot"
-"""A later forecast no longer tells how much was to be used since the snapshot."""
+"""Kept once a newer forecast is believed, which may leave out the days since the snapshot."""
 _EMPTY = "doubt of an empty snapshot"
-"""Time would explain any stock away, but an export that stays empty is still broken."""
+"""Kept while snapshots stay empty. After enough days, use and expiry would otherwise explain them."""
 
 
 @dataclass(frozen=True)

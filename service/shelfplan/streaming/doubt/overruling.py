@@ -11,7 +11,7 @@ from shelfplan.planning.forecasts import only
 from shelfplan.streaming.doubt.belief import Belief
 from shelfplan.streaming.errors import ServiceError
 from shelfplan.streaming.intake.entries import WITH_ORDERS, Arrival, Entry, read_entry
-from shelfplan.streaming.names import STREAM_OF_KIND, entry_id_of, stamp_in
+from shelfplan.streaming.names import STREAM_OF_KIND, last_entry_id, stamp_in
 from shelfplan.streaming.state.inputs import SiteInputs, unpack
 from shelfplan.streaming.state.jobs import DOUBTS, Doubt
 from shelfplan.streaming.state.store import Holdings, Store
@@ -49,7 +49,7 @@ async def withdraw(store: Store, site: str, kind: InputKind) -> bool:
         belief = belief.accepting({f"{kind}.json": earlier.payload.decode()})
     else:
         belief = Belief({name: text for name, text in belief.texts.items() if name != f"{kind}.json"})
-    last_entry = entry_id_of(max(ranks, key=lambda rank: rank[20:]))
+    last_entry = last_entry_id(ranks)
     restored = _in_layers(earlier, holdings) if earlier else []
     if not await store.overrule(site, holdings, [kind], belief.packed(), last_entry, restored):
         raise ServiceError(_CHANGED)
@@ -85,6 +85,7 @@ def _in_layers(earlier: Arrival, holdings: Holdings) -> list[Arrival]:
 
 
 async def _sent_after(store: Store, site: str, stream: str, entry_id: str) -> AsyncIterator[list[Arrival]]:
+    """The site's later messages that are still on the stream. The withdrawn one may have shut them out."""
     newest: Any = await store.client.xrevrange(store.key(stream), count=1)
     while newest:
         page: Any = await store.client.xrange(store.key(stream), f"({entry_id}", newest[0][0], _PAGE)

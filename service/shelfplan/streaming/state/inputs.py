@@ -20,7 +20,7 @@ class SiteInputs:
     inventory: Inventory
     acknowledgements: tuple[Acknowledgement, ...]
     spent_updates: list[str]
-    """Their slots."""
+    """The slots of the updates that no later plan needs."""
     sent_early: dict[str, datetime]
     """When the newest forecast or the snapshot was sent, if that was well before its time stamp."""
 

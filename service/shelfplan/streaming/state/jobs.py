@@ -15,6 +15,8 @@ NOTICES = ("stale_inputs", "forecast_ends_early", "misspelt_acknowledgement", "s
 
 
 class Held(NamedTuple):
+    """A message that a site keeps. Messages compete for a slot, and the highest rank wins."""
+
     slot: str
     rank: str
     payload: bytes

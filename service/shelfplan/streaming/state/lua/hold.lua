@@ -65,6 +65,7 @@ local function limit_reached()
   end
 end
 
+-- Returns whether the site's input is now different.
 -- A repeat still takes the later entry's rank, or a tie would depend on which replica was quicker.
 local function take_rank()
   local changed = not held or held:sub(1, STAMP_DIGITS) ~= stamp
