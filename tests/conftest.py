@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from tests.service.processes import Server, Service
+from tests.service.processes import SHELFPLAN, Server, Service
 from tests.service.streams import Streams
 
 
@@ -54,10 +54,19 @@ def streams(redis_url):
 
 
 @pytest.fixture
-def start_service(tmp_path):
+def serve_command():
+    return SHELFPLAN
+
+
+@pytest.fixture
+def start_service(tmp_path, serve_command):
     """Starts `shelfplan serve` on some streams, with settings as keywords, and ends it after the test."""
     with ExitStack() as stack:
-        yield lambda streams=None, **settings: stack.enter_context(Service(tmp_path, streams, **settings))
+
+        def start(streams=None, command=serve_command, **settings):
+            return stack.enter_context(Service(tmp_path, streams, command, **settings))
+
+        yield start
 
 
 @pytest.fixture(scope="module")

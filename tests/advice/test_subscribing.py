@@ -3,6 +3,7 @@
 from datetime import UTC, date, datetime
 
 from tests.docs.pages import examples
+from tests.service.processes import for_tiny_sites
 from tests.service.streams import forecast, inventory, ordered, plant
 
 
@@ -29,7 +30,7 @@ def test_the_example_subscriber_places_each_order_once(streams, start_service):
     streams.add("plants", plant())
     streams.add("forecasts", forecast(demand={6: 10, 8: 20}))
     streams.add("inventory", inventory())
-    start_service(streams)
+    start_service(streams, for_tiny_sites())
     assert ordered(folded(1)) == {6: 10, 8: 20}
     answered = folded(2)
     assert (ordered(answered), answered["trigger"]) == ({8: 20}, ["acknowledgement"])

@@ -14,7 +14,7 @@ from tests.service.processes import free_port, wait_for
 class Prometheus:
     def __init__(self, folder, ports):
         config = read_yaml(ROOT / "deploy" / "compose" / "prometheus.yaml")
-        config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+        config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "1s"}
         config["rule_files"] = [str(RULES)]
         config["scrape_configs"][0]["static_configs"] = [{"targets": [f"127.0.0.1:{port}" for port in ports]}]
         (folder / "prometheus.yaml").write_text(json.dumps(config))
@@ -24,6 +24,7 @@ class Prometheus:
             "prometheus",
             f"--config.file={folder / 'prometheus.yaml'}",
             f"--storage.tsdb.path={folder / 'prometheus'}",
+            "--scrape.discovery-reload-interval=100ms",
             f"--web.listen-address={self._address}",
         ]
         with self._log.open("w") as log:

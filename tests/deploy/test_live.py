@@ -25,7 +25,7 @@ from tests.deploy.tools import (
     rendered,
     run,
 )
-from tests.service.processes import Server, Service, environment, free_port
+from tests.service.processes import Server, Service, environment, for_tiny_sites, free_port
 
 pytestmark = [pytest.mark.system, pytest.mark.xdist_group("deploy-live")]
 SITES = ["dairy-north", "dairy-south", "dairy-west"]
@@ -53,7 +53,10 @@ def install(tmp_path_factory):
         prometheus = stack.enter_context(Prometheus(folder, ports))
         redis = stack.enter_context(start_redis(folder, release))
         settings |= {"host": "127.0.0.1", "redis_url": redis.url}
-        replicas = [stack.enter_context(Service(folder, **settings | {"port": port})) for port in ports]
+        replicas = [
+            stack.enter_context(Service(folder, None, for_tiny_sites(), **settings | {"port": port}))
+            for port in ports
+        ]
 
         def send(turn):
             url = redis.url.replace("//", f"//:{settings['redis_password']}@")

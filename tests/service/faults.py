@@ -1,4 +1,4 @@
-"""Three replicas and twenty sites under seeded traffic, and the faults to put them through."""
+"""Replicas and sites under seeded traffic, and the faults to put them through."""
 
 import os
 import random
@@ -13,19 +13,17 @@ from tests.service.processes import SHELFPLAN, Server, Service, wait_for
 from tests.service.promises import ANSWERED_DAY, WILD, broken_promises
 from tests.service.streams import INPUTS, Streams, acknowledgement, forecast, inventory, plant
 
-SITES = [f"site-{number}" for number in range(20)]
 FAULTS = ("kill", "freeze", "kill_server", "cut", "delete_group")
 # A cut cable would only send a replica round by another node.
 CLUSTER_FAULTS = ("kill", "freeze", "kill_server", "failover", "delete_group")
-HOLDING_SITES = SITES[::2]
 
 
 class Traffic(threading.Thread):
     """Forecasts, updates, snapshots, plants, answers and junk; some late, tied, repeated or implausible."""
 
-    def __init__(self, streams, seed, per_second):
+    def __init__(self, streams, sites, seed, per_second):
         super().__init__(daemon=True)
-        self._streams = streams
+        self._streams, self._sites = streams, sites
         self._random = random.Random(seed)
         self._pause = 1 / per_second
         self._history = []
@@ -33,7 +31,7 @@ class Traffic(threading.Thread):
         self.must_end = threading.Event()
 
     def run(self):
-        for site in SITES:
+        for site in self._sites:
             self._send("plants", self._plant(site, 0))
             self._send("forecasts", self._forecast(site, 0))
             self._send("inventory", inventory(site))
@@ -47,7 +45,7 @@ class Traffic(threading.Thread):
     def _plant(self, site, version):
         policy = {"change_threshold": 0, "ending_stock": "ignore"}
         return plant(
-            site, version, policy=policy | {"suspect_input": "hold" if site in HOLDING_SITES else "flag"}
+            site, version, policy=policy | {"suspect_input": "hold" if site in self._sites[::2] else "flag"}
         )
 
     def _forecast(self, site, second, factor=1):
@@ -55,7 +53,7 @@ class Traffic(threading.Thread):
         return forecast(site, second, demand | {ANSWERED_DAY: 5})
 
     def _next(self):
-        chance, site = self._random, self._random.choice(SITES)
+        chance, site = self._random, self._random.choice(self._sites)
         stamp = max(0, len(self._history) // 20 - chance.choice((0, 0, 0, 1, 5)))
         kind = chance.choices(
             ("whole", "update", "stock", "plant", "answer", "repeat", "junk", "wild"),
@@ -89,7 +87,18 @@ class Traffic(threading.Thread):
 
 
 class Trial:
-    def __init__(self, folder, seed, lease_seconds=2, per_second=30, command=SHELFPLAN, on_cluster=False):
+    def __init__(
+        self,
+        folder,
+        seed,
+        lease_seconds,
+        per_second,
+        command=SHELFPLAN,
+        on_cluster=False,
+        replicas=3,
+        sites=20,
+    ):
+        self._replica_count, self._sites = replicas, [f"site-{number}" for number in range(sites)]
         self._folder = folder
         self._command = command
         self._lease_seconds = lease_seconds
@@ -109,8 +118,8 @@ class Trial:
             self.streams = stack.enter_context(
                 Streams(self.server.url, PREFIX if self._cluster else "shelfplan")
             )
-            self.traffic = Traffic(self.streams, self._seed, self._per_second)
-            self._cables = [Cable(self.server.port) for _ in range(3)]
+            self.traffic = Traffic(self.streams, self._sites, self._seed, self._per_second)
+            self._cables = [Cable(self.server.port) for _ in range(self._replica_count)]
             for cable in self._cables:
                 stack.callback(cable.close)
             self.replicas = []
@@ -120,7 +129,7 @@ class Trial:
                 replica.ready()
             self.traffic.start()
             stack.callback(self.traffic.must_end.set)
-            wait_for(lambda: all(map(self.streams.current, SITES)), "every site's first plan")
+            wait_for(lambda: all(map(self.streams.current, self._sites)), "every site's first plan")
             self._stack = stack.pop_all()
         return self
 
@@ -147,9 +156,9 @@ class Trial:
 
     def _leases(self, replica):
         name, pipeline = replica.name.encode(), self.streams.redis.pipeline()
-        for site in SITES:
+        for site in self._sites:
             pipeline.hmget(self.streams.key(f"site:{site}"), "replica", "token")
-        leases = zip(SITES, pipeline.execute(), strict=True)
+        leases = zip(self._sites, pipeline.execute(), strict=True)
         return {site: token.decode() for site, (holder, token) in leases if holder == name}
 
     @contextmanager

@@ -18,6 +18,23 @@ import redis
 from redis.exceptions import ClusterDownError, MovedError
 
 SHELFPLAN = (sys.executable, "-c", "from shelfplan.cli import main; main()")
+_WITHOUT_SEARCH = """
+from functools import partial
+from shelfplan.cli import main
+from shelfplan.streaming import service
+from shelfplan.streaming.workers import planner
+service.run_replica = partial(service.run_replica, warm=False)
+{}
+main()
+"""
+
+
+def for_tiny_sites(statement=""):
+    """`shelfplan`, with workers that skip loading the search, as the demo's do. Tiny sites never need it.
+
+    `statement` stands in for what a test cannot wait for or break.
+    """
+    return sys.executable, "-P", "-c", _WITHOUT_SEARCH.format(statement)
 
 
 def wait_for(find, what="the condition", seconds=120):
@@ -46,6 +63,17 @@ def environment(**settings):
 def run_command(*arguments, **settings):
     command = [*SHELFPLAN, *map(str, arguments)]
     return subprocess.run(command, env=environment(**settings), capture_output=True, text=True, timeout=200)
+
+
+def run_here(*arguments, **settings):
+    """As `run_command`, for one that only talks to a server. It saves the second that a process takes."""
+    from typer.testing import CliRunner
+
+    from shelfplan.cli import app
+
+    variables = dict.fromkeys(os.environ) | environment(**settings)
+    result = CliRunner().invoke(app, list(map(str, arguments)), env=variables, catch_exceptions=False)
+    return subprocess.CompletedProcess(arguments, result.exit_code, result.stdout, result.stderr)
 
 
 def living(group):

@@ -1,4 +1,4 @@
-"""The commands that talk to a running service, and the docs' quick start."""
+"""The commands that talk to a running service."""
 
 import json
 import signal
@@ -6,10 +6,8 @@ import subprocess
 from datetime import UTC, datetime
 
 import pytest
-from typer.testing import CliRunner
 
-from shelfplan.cli import app
-from tests.service.processes import SHELFPLAN, environment, wait_for
+from tests.service.processes import SHELFPLAN, environment, run_here, wait_for
 from tests.service.streams import acknowledgement, forecast, inventory, ordered, plant
 
 pytestmark = pytest.mark.usefixtures("running_service")
@@ -23,10 +21,9 @@ def streams(running_streams):
 @pytest.fixture
 def shelfplan(streams):
     def run(*arguments, code=0):
-        place = {"SHELFPLAN_REDIS_URL": streams.url, "SHELFPLAN_PREFIX": streams.prefix}
-        result = CliRunner().invoke(app, list(map(str, arguments)), env=place, catch_exceptions=False)
-        assert result.exit_code == code, result.output
-        return result.stdout if "--json" in arguments else result.output
+        result = run_here(*arguments, redis_url=streams.url, prefix=streams.prefix)
+        assert result.returncode == code, result
+        return result.stdout if "--json" in arguments else result.stdout + result.stderr
 
     return run
 
@@ -88,7 +85,13 @@ def test_watch_shows_what_stands_and_then_each_change(streams, tmp_path):
     output = tmp_path / "watch.jsonl"
     with output.open("w") as file:
         place = environment(redis_url=streams.url, prefix=streams.prefix)
-        watch = subprocess.Popen([*SHELFPLAN, "watch", "--site", "watched", "--json"], env=place, stdout=file)
+        watch = subprocess.Popen(
+            [*SHELFPLAN, "watch", "--site", "watched", "--json"],
+            env=place,
+            stdout=file,
+            # A shell's background job, which the tests may be, hands down that Ctrl-C is ignored.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
     try:
         wait_for(output.read_text, "what stands")
         streams.add_site("unwatched")

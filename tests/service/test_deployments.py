@@ -12,7 +12,7 @@ import redis
 
 from shelfplan.streaming.upkeep import durability_faults
 from tests.docs.pages import examples
-from tests.service.processes import Server, free_port, installed, run_command, wait_for
+from tests.service.processes import Server, free_port, installed, run_here, wait_for
 from tests.service.promises import broken_promises
 from tests.service.streams import Streams, forecast, ordered
 
@@ -30,7 +30,7 @@ def test_an_acl_user_with_the_documented_rights_is_enough_and_no_secret_is_shown
         url = f"redis://{login}@127.0.0.1:{server.port}/3?protocol=3&decode_responses=True"
         service = start_service(redis_url=url, log_level="debug", stream_entries=1)
         wait_for(lambda: "AuthenticationError" in service.get("/readyz")[1], "a refused login")
-        shown = [service.get("/readyz")[1], run_command("status", redis_url=url).stderr]
+        shown = [service.get("/readyz")[1], run_here("status", redis_url=url).stderr]
         assert "could not be used. AuthenticationError" in shown[1]
 
         with Streams(f"redis://:admin@127.0.0.1:{server.port}/3") as streams:
@@ -44,7 +44,7 @@ def test_an_acl_user_with_the_documented_rights_is_enough_and_no_secret_is_shown
             wait_for(lambda: 0 < streams.redis.xlen(streams.key("plants")) < 200, "trimming")
             assert service.ready().metric("shelfplan_redis_durable") == [1]
             for command in (["show", "mill"], ["retire", "mill"]):
-                assert run_command(*command, redis_url=url).returncode == 0
+                assert run_here(*command, redis_url=url).returncode == 0
             assert {entry["reason"] for entry in streams.redis.acl_log(100)} == {"auth"}
         shown += [service.get("/metrics")[1], service.log_path.read_text()]
     assert "s3cr3t" not in "".join(shown)
@@ -71,7 +71,7 @@ def test_tls_with_a_client_certificate(tmp_path, start_service):
         untrusting = f"rediss://127.0.0.1:{port}?ssl_certfile={certificate}&ssl_keyfile={key}"
         url = f"{untrusting}&ssl_ca_certs={certificate}"
         start_service(redis_url=url, redis_password=SECRET)
-        assert "certificate verify failed" in run_command("status", redis_url=untrusting).stderr
+        assert "certificate verify failed" in run_here("status", redis_url=untrusting).stderr
         with Streams(url, client=redis.Redis.from_url(url, password=SECRET)) as streams:
             streams.add_site()
             assert ordered(streams.await_plan()) == {7: 10}
@@ -113,7 +113,7 @@ def test_a_sentinel_failover(tmp_path, start_service):
         config = tmp_path / "sentinel.conf"
         config.write_text(
             f"requirepass watcher\nsentinel monitor plant 127.0.0.1 {master.port} 1\n"
-            "sentinel auth-pass plant pw\nsentinel down-after-milliseconds plant 2000\n"
+            "sentinel auth-pass plant pw\nsentinel down-after-milliseconds plant 1000\n"
             "sentinel failover-timeout plant 5000\n"
         )
         sentinel = stack.enter_context(
@@ -140,5 +140,5 @@ def test_a_sentinel_failover(tmp_path, start_service):
         after.add("forecasts", forecast(second=2, demand={7: 12}))
         after.await_rest()
         assert broken_promises(after) == []
-        assert "last plan  3" in run_command("status", **through).stdout
+        assert "last plan  3" in run_here("status", **through).stdout
         service.ready().stop()

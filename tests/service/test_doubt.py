@@ -13,7 +13,7 @@ from shelfplan.streaming.monitoring.health import Health
 from shelfplan.streaming.monitoring.metrics import Metrics
 from shelfplan.streaming.state.jobs import Planned, PlanSummary
 from tests.service.bench import bench
-from tests.service.processes import run_command, wait_for
+from tests.service.processes import run_here, wait_for
 from tests.service.streams import acknowledgement, forecast, inventory, ordered, plant
 
 pytestmark = pytest.mark.anyio
@@ -168,7 +168,7 @@ async def test_a_starved_plan_is_counted(desk):
 
 def test_an_operator_sees_doubt_and_rejections_and_overrules_them(streams, start_service):
     def command(*words):
-        result = run_command(*words, redis_url=streams.url, prefix=streams.prefix)
+        result = run_here(*words, redis_url=streams.url, prefix=streams.prefix)
         return result.stdout + result.stderr
 
     service = start_service(streams)

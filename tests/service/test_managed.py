@@ -8,7 +8,7 @@ import redis
 from shelfplan.streaming.upkeep import durability_faults
 from tests.service.cable import Cable
 from tests.service.cluster import PREFIX, Cluster
-from tests.service.processes import Server, run_command, wait_for
+from tests.service.processes import Server, run_here, wait_for
 from tests.service.promises import broken_promises
 from tests.service.streams import Streams, forecast, ordered, replan
 
@@ -111,7 +111,7 @@ def test_a_cluster_through_a_failover_and_the_loss_of_the_node_in_the_url(tmp_pa
             streams.await_plan()
         assert untagged.process.wait(120) == 1
         assert "such as --prefix '{shelfplan}'" in untagged.log_path.read_text()
-        shown = run_command("show", "mill", "--json", redis_url=cluster.entrance.url, prefix=PREFIX)
+        shown = run_here("show", "mill", "--json", redis_url=cluster.entrance.url, prefix=PREFIX)
         assert ordered(json.loads(shown.stdout)) == {7: 10}
 
         cluster.await_standby()

@@ -10,7 +10,7 @@ import pytest
 import redis
 
 from shelfplan.streaming.embedded import EmbeddedServer, embedded_server, running_url
-from tests.service.processes import Server, free_port, run_command, wait_for
+from tests.service.processes import Server, free_port, run_command, run_here, wait_for
 from tests.service.streams import Streams, forecast, replan
 
 
@@ -105,7 +105,7 @@ def test_the_embedded_server_keeps_its_data_through_kill_9_and_ends_with_the_ser
         assert streams.redis.config_get("bind") == {"bind": "127.0.0.1"}
         streams.add_site()
         streams.await_plan()
-        assert "mill: planned" in run_command("status", data_dir=folder).stdout
+        assert "mill: planned" in run_here("status", data_dir=folder).stdout
         second = run_command("serve", "--port", 0, data_dir=folder)
         assert (second.returncode, f"--redis-url {streams.url}" in second.stderr) == (1, True)
 
@@ -123,7 +123,7 @@ def test_the_embedded_server_keeps_its_data_through_kill_9_and_ends_with_the_ser
         assert running_url(folder) is None
         with pytest.raises(redis.ConnectionError):
             streams.redis.ping()
-    assert "Start `shelfplan serve` first" in run_command("status", data_dir=folder).stderr
+    assert "Start `shelfplan serve` first" in run_here("status", data_dir=folder).stderr
 
 
 def test_a_server_left_from_a_killed_run_is_ended_before_another_opens_its_files(tmp_path):

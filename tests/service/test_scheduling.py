@@ -3,9 +3,8 @@
 import os
 import random
 import signal
-import sys
 
-from tests.service.processes import living, run_command, wait_for
+from tests.service.processes import SHELFPLAN, for_tiny_sites, living, run_here, wait_for
 from tests.service.streams import forecast, inventory, ordered, plant
 
 
@@ -43,7 +42,7 @@ def test_a_burst_makes_one_plan_from_its_newest_message(streams, start_service):
 
 
 def test_a_long_solve_holds_up_no_other_site_and_is_stopped_by_newer_input(streams, start_service):
-    service = start_service(streams, workers=2, time_limit=600, gap=0)
+    service = start_service(streams, SHELFPLAN, workers=2, time_limit=600, gap=0)
     add_hard_site(streams, "hard")
     streams.add_site()
     streams.await_plan()
@@ -54,7 +53,7 @@ def test_a_long_solve_holds_up_no_other_site_and_is_stopped_by_newer_input(strea
 
 
 def test_sigterm_mid_solve_and_mid_read_leaves_no_process_and_loses_nothing(streams, start_service):
-    service = start_service(streams, time_limit=600, gap=0, lease_seconds=600)
+    service = start_service(streams, SHELFPLAN, time_limit=600, gap=0, lease_seconds=600)
     add_hard_site(streams, "hard")
     worker = service.worker_pid
     assert living(worker)
@@ -69,7 +68,7 @@ def test_sigterm_mid_solve_and_mid_read_leaves_no_process_and_loses_nothing(stre
     assert "token" not in streams.state("hard")
     assert [event["level"] for event in service.events() if event["level"] == "error"] == []
 
-    successor = start_service(streams, time_limit=0.5, lease_seconds=4)
+    successor = start_service(streams, SHELFPLAN, time_limit=0.5, lease_seconds=2)
     assert streams.await_plan("hard")["trigger"] == ["plant", "forecast", "inventory"]
     wait_for(lambda: streams.state("large"), "the entry that was being read")
     successor.stop(signal.SIGKILL)
@@ -77,7 +76,7 @@ def test_sigterm_mid_solve_and_mid_read_leaves_no_process_and_loses_nothing(stre
 
 
 def test_a_crash_is_reported_and_tried_again_and_a_deaf_worker_is_replaced(streams, start_service):
-    service = start_service(streams).ready()
+    service = start_service(streams, for_tiny_sites("planner._STOP_GRACE_SECONDS = 0.5")).ready()
     os.kill(service.worker_pid, signal.SIGSTOP)
     streams.add_site()
     wait_for(lambda: service.metric("shelfplan_workers", state="busy") == [1], "the solve to start")
@@ -97,14 +96,8 @@ def test_a_crash_is_reported_and_tried_again_and_a_deaf_worker_is_replaced(strea
     assert not living(deaf)
 
 
-def _patched(statement):
-    """`shelfplan`, after a statement that stands in for what a test cannot wait for or break."""
-    modules = "import sys; from shelfplan.cli import main; from shelfplan.streaming.workers import planner"
-    return sys.executable, "-c", f"{modules}; {statement}; main()"
-
-
 def test_a_worker_that_hangs_is_killed_and_its_site_reported(streams, start_service):
-    service = start_service(streams, command=_patched("planner._OVERRUN_SECONDS = 0"), time_limit=0.5).ready()
+    service = start_service(streams, for_tiny_sites("planner._OVERRUN_SECONDS = 0"), time_limit=0.5).ready()
     hung = service.worker_pid
     os.kill(hung, signal.SIGSTOP)
     streams.add_site()
@@ -114,7 +107,7 @@ def test_a_worker_that_hangs_is_killed_and_its_site_reported(streams, start_serv
 
 
 def test_a_replica_whose_workers_cannot_start_is_neither_ready_nor_healthy(streams, start_service):
-    service = start_service(streams, command=_patched("sys.executable = 'false'"))
+    service = start_service(streams, for_tiny_sites("import sys; sys.executable = 'false'"))
     service.await_events("A worker could not start")
     assert (service.get("/readyz")[0], service.get("/healthz")[0]) == (503, 503)
 
@@ -136,5 +129,5 @@ def test_a_site_has_one_series_which_follows_it_between_replicas_and_goes_with_i
     streams.add("forecasts", forecast(second=1, demand={7: 30}))
     streams.await_plan(sequence=2)
     wait_for(lambda: costs() == [30 * 2], "the series to move")
-    assert run_command("retire", "mill", redis_url=streams.url, prefix=streams.prefix).returncode == 0
+    assert run_here("retire", "mill", redis_url=streams.url, prefix=streams.prefix).returncode == 0
     assert costs() == []

@@ -9,7 +9,7 @@ import jsonschema
 import pytest
 
 from shelfplan.messages.limits import MAX_MESSAGE_BYTES
-from tests.service.processes import Server
+from tests.service.processes import Server, for_tiny_sites
 from tests.service.streams import Streams
 from tests.web.visitors import TOKEN, Program
 
@@ -93,7 +93,7 @@ def test_signing_in_gives_a_cookie_that_scripts_cannot_read_nor_visitors_alter(w
 
 def test_without_a_token_only_loopback_is_served_and_only_by_its_own_names(start_service, tmp_path):
     with Server(tmp_path / "redis") as server, Streams(server.url) as streams:
-        services = start_service(streams), start_service(streams, host="0.0.0.0")
+        services = [start_service(streams, for_tiny_sites(), host=host) for host in ("127.0.0.1", "0.0.0.0")]
         local, wide = (Program(service.http) for service in services)
         hosts = ("localhost:1", "127.0.0.1", "[::1]:1", "elsewhere.invalid", "127.0.0.1.elsewhere.invalid")
         assert [local("/api/sites", host=host).status for host in hosts] == [200, 200, 200, 403, 403]
