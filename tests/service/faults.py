@@ -192,7 +192,7 @@ class Trial:
         return list(map(expiry, leases)) != expiries and self._leases(replica) == leases
 
     def _await_takeover(self, replica):
-        """The clock starts once any other replica has a worker. After two kills in a row, none may have."""
+        """Timed from the fault, even if the other replicas are still starting after two kills in a row."""
         struck, leases = time.monotonic(), self._leases(replica)
 
         def another_has_started():
@@ -201,7 +201,6 @@ class Trial:
         if leases and not another_has_started():
             wait_for(another_has_started, "another replica to start")
             self.seconds_without_worker.append(time.monotonic() - struck)
-            struck = time.monotonic()
         for site, token in leases.items():
             wait_for(lambda s=site, t=token: self.streams.state(s).get("token") != t, f"a takeover of {site}")
             self.takeover_seconds.append(time.monotonic() - struck)
