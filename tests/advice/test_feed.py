@@ -66,6 +66,17 @@ def test_a_need_that_has_passed_does_not_lend_its_id():
     assert codes(site.feed[0]) == {("lapsed", "M")}
 
 
+@pytest.mark.parametrize(("found", "keeps_id"), [(100, False), (20, True)])
+def test_an_order_that_may_have_come_unannounced_does_not_lend_its_id(found, keeps_id):
+    """A subscriber that placed it without a word would take the next one for placed already."""
+    site = Site({7: 100}, materials=[material(order_cost=50)])
+    site.snapshot(day=6)
+    (order,) = site.plan().orders
+    site.snapshot(day=7, lots=[lot("L", found)])
+    (later,) = site.plan({7: found, 9: 100}).orders
+    assert (order.order_on, later.id == order.id) == (jan(6), keeps_id)
+
+
 def test_a_receipt_that_names_the_order_makes_it_done():
     site, order = planned()
     site.snapshot(receipts=[receipt("PO-1", 100, 8, recommendation=order.id)])

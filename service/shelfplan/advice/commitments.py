@@ -20,7 +20,7 @@ from shelfplan.planning.timetables import expiry_after
 def commitments_of(book: OrderBook, plant: Plant) -> Commitments:
     memory, materials = book.memory, {material.item: material for material in plant.materials}
     placed = _placed_but_not_shown(book.answers, book.shown)
-    redundant = _redundant(book, placed)
+    redundant = redundant_orders(book)
     is_same_plant = memory.inputs is not None and memory.inputs.plant == plant.version
     return Commitments(
         receipts=tuple(
@@ -70,9 +70,10 @@ def _expiry(placed: Answer, material: Material | None, today: date) -> date | No
     return None if n is None else expiry_after(max(placed.days[0], today), sources[n])
 
 
-def _redundant(book: OrderBook, placed: dict[str, Answer]) -> set[str]:
+def redundant_orders(book: OrderBook) -> set[str]:
     """Published orders that other supply has replaced. Holding on to them would order a need twice."""
     gained = defaultdict(list, {item: list(gains) for item, gains in book.gained.items()})
+    placed = _placed_but_not_shown(book.answers, book.shown)
     before = _placed_but_not_shown(book.memory.answers, set(book.memory.shown))
     for sign, answers, others in ((1, placed, before), (-1, before, placed)):
         for id, answer in answers.items():

@@ -8,6 +8,7 @@ from hashlib import blake2b
 from itertools import count
 from typing import NamedTuple
 
+from shelfplan.advice.commitments import redundant_orders
 from shelfplan.advice.disposals import Waste
 from shelfplan.advice.limits import supplier_of
 from shelfplan.advice.listing import OrderIds
@@ -36,7 +37,7 @@ def fingerprint(*parts: object) -> str:
 class Identities:
     def __init__(self, problem: Problem, book: OrderBook, generation: int) -> None:
         self._problem, self._book, self._generation = problem, book, generation
-        self._taken = book.known_ids()
+        self._taken, self._redundant = book.known_ids(), redundant_orders(book)
 
     def _fresh(self, letter: str, *need: object) -> str:
         site, generation = self._problem.plant.site, self._generation
@@ -78,6 +79,9 @@ class Identities:
         calendar, furthest = self._problem.calendar, _FURTHEST_MOVE[self._problem.plant.period]
         pairs = []
         for order in published:
+            # The supply that replaced it may be this very order, placed without a word.
+            if order.id in self._redundant and order.order_on <= calendar.today:
+                continue
             last_used_on = max((use.date for use in order.serves), default=order.due_on)
             nearest = bisect_left(needs, (order.due_on,))
             # Once its days have passed, the need is gone, and a later order is for another.
