@@ -7,7 +7,6 @@ forecast and snapshot are judged against those of the day before, first as they 
 import argparse
 import sys
 from collections import Counter
-from datetime import date
 from itertools import pairwise
 from pathlib import Path
 from unittest import mock
@@ -25,9 +24,7 @@ MOST_FALSE_ALARMS = 0.01
 FACTORS = (1, 0, 10, 1000)
 
 
-def rolled(
-    plant: Plant, history: History, forecast_weeks: int, start: date | None = None
-) -> list[tuple[PlanRequest, PlanResult]]:
+def rolled(plant: Plant, history: History, forecast_weeks: int) -> list[tuple[PlanRequest, PlanResult]]:
     """What went into and came out of each of the simulation's plans."""
     plans = []
 
@@ -37,7 +34,7 @@ def rolled(
 
     options = SolveOptions(solver="highs", work_limit=0.02, time_limit=600, threads=1)
     with mock.patch.object(policies, "make_plan", recorded):
-        compare(plant, history, options, start=start, forecast_weeks=forecast_weeks)
+        compare(plant, history, options, forecast_weeks=forecast_weeks)
     return plans
 
 

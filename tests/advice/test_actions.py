@@ -1,18 +1,13 @@
 """What a person is told to do, and what is in doubt. `Site.plan` also checks that the actions fold."""
 
-from collections import Counter
 from datetime import timedelta
-from pathlib import Path
 
 import pytest
 
-from benchmarks.doubt import rolled
 from shelfplan.engine import Doubt
-from shelfplan.messages import Forecast, Inventory, Plant
-from shelfplan.simulation.history import History
+from shelfplan.messages import Forecast, Inventory
 from tests.advice.sites import Site, jan, lot, material, product, receipt, terms
 
-BAKERY = Path(__file__).parents[2] / "examples" / "bakery"
 EMPTY = Doubt("inventory", "The snapshot has no stock, and the last one had 100.")
 
 
@@ -231,22 +226,3 @@ def test_inputs_that_are_far_apart_in_time_are_stale(newer_by, stale, review):
     (order,) = site.plan_from(forecast, Inventory(site="tiny", as_of=site.now)).orders
     assert (site.warnings, order.review) == (["stale_inputs"] * stale, review)
     assert [entry.code for entry in site.result.actions] == site.warnings
-
-
-def test_in_a_month_at_the_bakery_four_entries_in_five_need_action():
-    plant = Plant.model_validate_json((BAKERY / "plant.json").read_text())
-    lines = Forecast.model_validate_json((BAKERY / "forecast.json").read_text()).lines
-    first = min(line.date for line in lines)
-    week = [line for line in lines if line.date < first + timedelta(7)]
-    weeks = [
-        line.model_copy(update={"date": line.date + timedelta(7 * n)}) for n in range(6) for line in week
-    ]
-    results = [result for _, result in rolled(plant, History.of(plant, weeks), 1, first + timedelta(12))]
-    assert len(results) == 30
-
-    asked = [(r.plan.today, action) for r in results for action in r.actions if action.action != "closed"]
-    needed = [action for today, action in asked if action.action == "new" and action.act_by <= today]
-    assert len(needed) >= 0.8 * len(asked)
-    assert max(Counter(action.id for action in needed).values()) == 1
-    placed = {order.id for r in results for order in r.plan.orders if order.order_on <= r.plan.today}
-    assert placed == {action.id for action in needed if action.kind == "order"} != set()

@@ -16,7 +16,7 @@ class Erp:
         return self.orders.setdefault(entry["id"], {"order": f"PO-{len(self.orders) + 1}", **line})["order"]
 
 
-def test_the_example_subscriber_places_each_order_once(streams, start_service):
+def test_the_example_subscriber_places_each_order_once_and_none_that_is_in_doubt(streams, start_service):
     example, proposals, erp = {}, {}, Erp()
     exec("".join(examples("docs/subscribing.md", "python")), example)
 
@@ -52,3 +52,7 @@ def test_the_example_subscriber_places_each_order_once(streams, start_service):
         "closed",
         "new",
     ]
+
+    # The new order is due today too, but now rests on a forecast in doubt.
+    streams.add("forecasts", forecast(second=2, demand={6: 10_000, 8: 20_000}))
+    assert (ordered(folded(5)), list(erp.orders)) == ({6: 10_000, 8: 20_000}, [placed])

@@ -5,13 +5,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from shelfplan.messages import Plan
 from shelfplan.streaming.client import held_files
 from shelfplan.streaming.doubt.overruling import release, withdraw
 from shelfplan.streaming.errors import ServiceError
-from shelfplan.streaming.monitoring.health import Health
-from shelfplan.streaming.monitoring.metrics import Metrics
-from shelfplan.streaming.state.jobs import Planned, PlanSummary
 from tests.service.bench import bench
 from tests.service.processes import run_here, wait_for
 from tests.service.streams import acknowledgement, forecast, inventory, ordered, plant
@@ -153,17 +149,6 @@ async def test_a_misspelt_field_in_an_acknowledgement_is_reported(desk):
     assert "If it means 'quantity'" in warnings[-1][1]
     assert told(desk.streams) == [("input", "new")]
     assert (await desk.status()).warnings[-1].code == "misspelt_acknowledgement"
-
-
-async def test_a_starved_plan_is_counted(desk):
-    await desk.send("inventory", inventory(second=1))
-    planned = desk.solve(await desk.claim())
-    assert isinstance(planned, Planned)
-    plan = json.loads(planned.plan) | {"warnings": [{"code": "solve_starved", "message": ""}]}
-    metrics = Metrics(Health(1))
-    for summary in (planned.summary, PlanSummary.of(Plan.model_validate(plan))):
-        metrics.count_plan(summary, 0)
-    assert metrics.registry.get_sample_value("shelfplan_starved_solves_total") == 1
 
 
 def test_an_operator_sees_doubt_and_rejections_and_overrules_them(streams, start_service):

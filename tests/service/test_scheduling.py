@@ -3,6 +3,7 @@
 import os
 import random
 import signal
+import time
 
 from tests.service.processes import SHELFPLAN, for_tiny_sites, living, run_here, wait_for
 from tests.service.streams import forecast, inventory, ordered, plant
@@ -50,6 +51,23 @@ def test_a_long_solve_holds_up_no_other_site_and_is_stopped_by_newer_input(strea
     streams.add("plants", plant("hard", version=2))
     assert streams.await_plan("hard")["inputs"]["plant"] == 2
     assert service.metric("shelfplan_solves_stopped_total", cause="outdated") == [1]
+
+
+def test_a_worker_that_gets_a_tenth_of_a_core_says_so_in_its_plan_and_the_metrics(streams, start_service):
+    service = start_service(streams, SHELFPLAN, time_limit=3, gap=0)
+    worker = service.worker_pid
+
+    def plan_after_a_moment_of_work():
+        os.kill(worker, signal.SIGSTOP)
+        time.sleep(0.2)
+        os.kill(worker, signal.SIGCONT)
+        return streams.current("hard")
+
+    add_hard_site(streams, "hard")
+    plan = wait_for(plan_after_a_moment_of_work, "the plan")
+    assert "solve_starved" in [warning["code"] for warning in plan["warnings"]]
+    wait_for(lambda: service.metric("shelfplan_starved_solves_total") == [1], "the count")
+    assert service.metric("shelfplan_site_warning", code="solve_starved") == [1]
 
 
 def test_sigterm_mid_solve_and_mid_read_leaves_no_process_and_loses_nothing(streams, start_service):
