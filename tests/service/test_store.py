@@ -49,6 +49,17 @@ async def test_a_lease_keeps_others_off_and_runs_out_well_within_15_seconds(desk
     assert (job.taken_from, job.sequence, job.trigger) == ("a", 1, ("plant", "forecast", "inventory"))
 
 
+async def test_a_dead_replicas_site_goes_before_those_that_came_due_during_its_lease(desk):
+    assert await desk.claim("a")
+    for site in ("bakery", "dairy"):
+        await desk.send_site(site)
+    desk.streams.redis.zadd(desk.streams.key("due"), {"bakery": 1, "dairy": 2, "mill": 3})
+    job = await desk.claim("b")
+    assert (job.site, job.taken_from) == ("mill", "a")
+    await desk.store.give_back(job, "outdated")
+    assert [(await desk.claim("b")).site for _ in range(3)] == ["bakery", "dairy", "mill"]
+
+
 async def test_the_fence_refuses_a_replica_that_lost_its_lease(desk):
     late = await desk.claim("late")
     desk.skip_ahead()

@@ -17,7 +17,7 @@ _HOLD_SITE_KEYS = ("site", "inputs", "ranks", "updates", "spent")
 _KEYS = (
     *(*_HOLD_KEYS, *INPUT_STREAMS, *OUTPUT_STREAMS, *(f"refused:{stream}" for stream in INPUT_STREAMS)),
     *("format", "replicas", "reporter", "sizes", "sequences", "memories", "current", "open_actions"),
-    "projections",
+    *("projections", "leased"),
 )
 _SITE_KEYS = (*_HOLD_SITE_KEYS, "saved", "believed", "answers")
 _READ_ONLY = ("backlog",)

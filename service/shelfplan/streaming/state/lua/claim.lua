@@ -1,10 +1,24 @@
--- Leases the site that has been due the longest, and returns all that its plan is made from.
+-- Leases the next site, and returns all that its plan is made from.
 -- With none due, returns the milliseconds until one is, or -1. If it is not the site whose keys are
 -- declared, returns its name.
 local token, replica = unpack(ARGV, 3)
 local MOST_TAKEOVERS = 2
 
-local first = redis.call('ZRANGE', key('due'), 0, 0, 'WITHSCORES')
+-- A site whose lease has run out has had its wait, so it goes before the one that has been due the longest.
+local function next_site()
+  for _, leased in ipairs(redis.call('ZRANGE', key('leased'), 0, -1)) do
+    local due = tonumber(redis.call('ZSCORE', key('due'), leased))
+    if not due then
+      -- A replica of the first release has ended this lease.
+      redis.call('ZREM', key('leased'), leased)
+    elseif due <= now then
+      return { leased, due }
+    end
+  end
+  return redis.call('ZRANGE', key('due'), 0, 0, 'WITHSCORES')
+end
+
+local first = next_site()
 if #first == 0 then
   return -1
 elseif tonumber(first[2]) > now then
@@ -13,7 +27,7 @@ elseif first[1] ~= site then
   return first[1]
 end
 if redis.call('EXISTS', inputs) == 0 then
-  redis.call('ZREM', key('due'), site)
+  drop_lease()
   return 0
 end
 
@@ -26,6 +40,7 @@ if taken_from and redis.call('HINCRBY', state, 'takeovers', 1) > MOST_TAKEOVERS 
 end
 
 redis.call('HSET', state, 'token', token, 'replica', replica)
+redis.call('ZADD', key('leased'), now, site)
 redis.call('HDEL', state, 'changed_at', 'start_by', 'new_since')
 redis.call('ZADD', key('due'), now + settings.lease_ms, site)
 local trigger = {}

@@ -89,9 +89,15 @@ local function schedule(earliest)
   redis.call('ZADD', key('due'), due, site)
 end
 
+local function drop_lease()
+  redis.call('HDEL', state, 'token', 'replica')
+  redis.call('ZREM', key('leased'), site)
+  redis.call('ZREM', key('due'), site)
+end
+
 -- The site goes to the back of the queue, so that a busy one cannot keep a worker to itself.
 local function end_lease()
-  redis.call('HDEL', state, 'token', 'replica')
+  drop_lease()
   if number('start_by') then
     redis.call('HSET', state, 'start_by', math.max(number('start_by'), now))
   end

@@ -40,7 +40,7 @@ if withdrawn then
 end
 
 -- A solve that is running began from what has just been overruled, so the fence must refuse it.
-redis.call('HDEL', state, 'token', 'replica', 'waiting_since', 'doubts', 'on_hold')
-redis.call('ZREM', key('due'), site)
+redis.call('HDEL', state, 'waiting_since', 'doubts', 'on_hold')
+drop_lease()
 ask_for_plan(now)
 return 1

@@ -61,7 +61,7 @@ if number('changed_at') then
   redis.call('HSET', state, 'waiting_since', number('new_since'))
   end_lease()
 else
-  redis.call('HDEL', state, 'token', 'replica', 'waiting_since', 'stops')
-  redis.call('ZREM', key('due'), site)
+  redis.call('HDEL', state, 'waiting_since', 'stops')
+  drop_lease()
 end
 return latency

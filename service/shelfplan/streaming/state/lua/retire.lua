@@ -15,6 +15,6 @@ redis.call('DEL', key('saved:' .. site), key('believed:' .. site), key('answers:
 redis.call('HDEL', key('current'), site)
 redis.call('HDEL', key('open_actions'), site)
 redis.call('HDEL', key('projections'), site)
-redis.call('ZREM', key('due'), site)
+drop_lease()
 redis.call('SREM', key('sites'), site)
 return 1
