@@ -43,8 +43,9 @@ def watched(folder, before="pass"):
 
 
 @contextmanager
-def planner(variables, **options):
-    """One process, and a function that has it make a plan."""
+def planner(variables, threads=2):
+    """One process, and a function that has it make a plan. A busy machine must get as far as asking."""
+    options = {"threads": threads, "time_limit": 120}
     program = f"""
 import shelfplan, sys
 for _ in sys.stdin:
@@ -80,7 +81,7 @@ def test_auto_falls_back_when_a_token_server_never_answers_and_does_not_ask_agai
 def test_solves_share_one_environment_which_an_idle_process_gives_back(tmp_path):
     shorten = "import shelfplan.solving.milp.gurobi as ours; ours.IDLE_SECONDS = 1.5"
     variables, events = watched(tmp_path, shorten)
-    with planner(variables, threads=1, time_limit=120) as plan:
+    with planner(variables, threads=1) as plan:
         solvers = [plan()["solve"]["solver"] for _ in range(3)]
         wait_for(lambda: "close" in events(), "the token to be given back", 30)
     assert (solvers, events().count("open")) == (["gurobi"] * 3, 1)
