@@ -12,7 +12,7 @@ from shelfplan.simulation import policies
 from shelfplan.simulation.compare import compare
 from shelfplan.simulation.history import History
 from shelfplan.simulation.policies import Decisions
-from shelfplan.simulation.rolling import Outlook, Rolling
+from shelfplan.simulation.rolling import MorningForecast, Rolling
 from shelfplan.simulation.shop_floor import Purchase
 from tests.model.random_plants import ALL, random_case
 from tests.simulation.shop import MILK, OPTIONS, day, history_of, plant_of, stock_on
@@ -136,9 +136,8 @@ def test_churn_counts_added_dropped_and_resized_orders_on_days_that_both_plans_c
     plant = plant_of(horizon=6, materials=[MILK])
     rolling = Rolling(plant, Scripted(), {}, day(0))
     for today in (day(0), day(1)):
-        rolling.step(
-            Outlook(plant, Calendar.starting(today, "day", 6), ["milk"], np.ones((1, 6))), np.ones((1, 1))
-        )
+        forecast = MorningForecast(plant, Calendar.starting(today, "day", 6), ["milk"], np.ones((1, 6)))
+        rolling.step(forecast, np.ones((1, 1)))
     # Day 1's was placed and day 6 is new to the horizon. Day 2's stays; those of 3, 4 and 5 change.
     assert rolling.result("shelfplan").churn == 3 / 4
 

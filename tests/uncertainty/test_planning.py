@@ -77,6 +77,16 @@ def test_a_tight_line_is_shared_and_still_builds_ahead_of_a_peak():
     assert started(plan, "a") + started(plan, "b") == 95
 
 
+def test_products_on_a_line_that_is_full_later_still_make_their_best_quantity_today():
+    rolls = [FISH | {"item": name, "uses": {"line": 1}} for name in "ab"]
+    lines = daily("a", 100, 30) + daily("b", 100, 30) + [line("a", "01-12", 400, kind="order")]
+    alone, shared = (
+        planned(products=rolls, resources=[{"name": "line", "capacity": capacity}], lines=lines)
+        for capacity in (5000, 300)
+    )
+    assert [started(shared, name) for name in "ab"] == [started(alone, name) for name in "ab"]
+
+
 def test_an_order_is_cut_to_its_limit_and_to_its_store():
     fish = FISH | {"storage": {"fridge": 1}}
     for limit in (

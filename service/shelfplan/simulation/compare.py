@@ -14,7 +14,7 @@ from shelfplan.simulation.history import History, repeated, weekday_means
 from shelfplan.simulation.opening import opening_batches
 from shelfplan.simulation.policies import ExpiryAwareMrp, ExpiryBlindMrp, Planner, with_safety_stocks
 from shelfplan.simulation.report import Comparison, PolicyName, PolicyResult, Saving
-from shelfplan.simulation.rolling import Outlook, Rolling
+from shelfplan.simulation.rolling import MorningForecast, Rolling
 from shelfplan.simulation.span import periods_before, periods_to_replay
 from shelfplan.simulation.spread import variance_per_unit
 from shelfplan.simulation.tuning import tuned_on_the_past
@@ -69,13 +69,13 @@ def compare(
     for done, (today, last_day) in enumerate(periods):
         if on_period:
             on_period(done, len(periods), today)
-        outlook = _outlook(plant, history, today, weekday_means(history, today, forecast_weeks))
+        forecast = _forecast(plant, history, today, weekday_means(history, today, forecast_weeks))
         if has_spread and (spread := variance_per_unit(history, plant, today, forecast_weeks)) is not None:
-            outlook.variance_per_unit = dict(zip(history.items, spread.tolist(), strict=True))
+            forecast.variance_per_unit = dict(zip(history.items, spread.tolist(), strict=True))
         demand = history.between(today, last_day)
-        error += float(np.abs(outlook.by_period[:, 0] - demand.sum(axis=1)).sum())
+        error += float(np.abs(forecast.by_period[:, 0] - demand.sum(axis=1)).sum())
         for roll in rolls.values():
-            roll.step(outlook, demand)
+            roll.step(forecast, demand)
     if on_period:
         on_period(len(periods), len(periods), end)
     results = [roll.result(name) for name, roll in rolls.items()]
@@ -102,10 +102,10 @@ def compare(
     )
 
 
-def _outlook(plant: Plant, history: History, today: date, means: Floats) -> Outlook:
+def _forecast(plant: Plant, history: History, today: date, means: Floats) -> MorningForecast:
     calendar = Calendar.starting(today, plant.period, plant.horizon)
     by_day = repeated(means, today, calendar.days, plant)
-    return Outlook(plant, calendar, history.items, by_day, history.is_no_finer_than(plant.period))
+    return MorningForecast(plant, calendar, history.items, by_day, history.is_no_finer_than(plant.period))
 
 
 def _run_in(plant: Plant, history: History, start: date, weeks: int) -> Inventory:
@@ -117,7 +117,7 @@ def _run_in(plant: Plant, history: History, start: date, weeks: int) -> Inventor
     roll = Rolling(plant, ExpiryAwareMrp(plant), {}, periods[0][0])
     for today, last_day in periods:
         demand = repeated(means, today, (last_day - today).days + 1, plant)
-        roll.step(_outlook(plant, history, today, means), demand)
+        roll.step(_forecast(plant, history, today, means), demand)
     roll.shop.open_period(start, start)
     return roll.shop.snapshot()
 

@@ -14,10 +14,8 @@ from shelfplan.simulation.stock import Batch
 def opening_batches(plant: Plant, stock: Inventory) -> tuple[dict[str, list[Batch]], list[str]]:
     calendar, warnings = Calendar.starting(today_at(plant, stock.as_of), plant.period, 1), Warnings()
     snapshot = Snapshot(plant, calendar, stock.lots, stock.receipts, warnings)
-    values, levels = (
-        {name: terms.unit_cost for name, terms in snapshot.terms.items()},
-        bom_levels(plant.products),
-    )
+    values = {name: terms.unit_cost for name, terms in snapshot.terms.items()}
+    levels = bom_levels(plant.products)
     for product in sorted(plant.products, key=lambda product: -levels[product.item]):
         values[product.item] += sum(
             per * values[part] for part, per in bill_on(calendar.today, product).items()

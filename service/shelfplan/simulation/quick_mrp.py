@@ -29,23 +29,17 @@ def live_through(
     `bill_lines`: a part and its quantity. `forecast[item, morning]`: by period ahead.
     `totals[item]`: what has come, what is past its life, and what is out, by use or as waste.
     """
-    arriving, expiring, may_expire, need, starting = (
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        scratch[3],
-        scratch[4],
-    )
+    arriving, expiring, may_expire = scratch[0], scratch[1], scratch[2]
+    need, starting = scratch[3], scratch[4]
     mornings, horizon, cost = forecast.shape[1], forecast.shape[2], 0.0
     for today in range(mornings):
         end, counts = today + horizon, today >= run_in
         for i in group:
             for period in range(today, end):
-                need[i, period], may_expire[i, period] = (
-                    forecast[i, today, period - today],
-                    expiring[i, period],
-                )
+                need[i, period] = forecast[i, today, period - today]
+                may_expire[i, period] = expiring[i, period]
                 starting[i, period] = 0.0
+        # Plan, parents first, and note what has to start today.
         for i in group:
             come, gone, out, batch = totals[i, 0], totals[i, 1], totals[i, 2], terms[i, 0]
             for period in range(today, end):
@@ -71,6 +65,7 @@ def live_through(
                         need[int(bill_lines[line, 0]), placed] += bill_lines[line, 1] * size
                 gone += may_expire[i, period]
                 out = max(min(out + need[i, period], come), gone)
+        # Start it, parts first, as far as there are parts.
         for i in group[::-1]:
             for period in range(today, end):
                 size, batch = starting[i, period], terms[i, 0]
@@ -86,6 +81,7 @@ def live_through(
                     expiring[i, supply[i, period, 1]] += size
                     cost += terms[i, 2] * (size > 0) * counts
             totals[i, 0] += arriving[i, today]
+        # Serve the real demand, and scrap what expires.
         for i in group:
             asked = totals[i, 2] + demand[i, today]
             used = min(asked, totals[i, 0])

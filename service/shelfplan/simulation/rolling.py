@@ -19,7 +19,7 @@ from shelfplan.simulation.spread import with_spread
 from shelfplan.simulation.stock import Batch
 
 
-class Outlook:
+class MorningForecast:
     """One morning's forecast, by item and day."""
 
     def __init__(
@@ -51,8 +51,8 @@ class Outlook:
             {"item": item, "date": today, "quantity": q, "sd": 0} for item, q in waiting.items() if q
         ]
         issued_at = morning_of(today, self._plant)
-        forecast = validate(Forecast, {"site": self._plant.site, "issued_at": issued_at, "lines": lines})
-        return with_spread(forecast, self.variance_per_unit)
+        whole = validate(Forecast, {"site": self._plant.site, "issued_at": issued_at, "lines": lines})
+        return with_spread(whole, self.variance_per_unit)
 
 
 class Rolling:
@@ -65,13 +65,13 @@ class Rolling:
         self._planned_through = date.min
         self._compared = self._changed = 0
 
-    def step(self, outlook: Outlook, demand: Floats) -> None:
-        """`demand` is what the outlook's items then really meet, on each day of its first period."""
-        shop, calendar = self.shop, outlook.calendar
+    def step(self, forecast: MorningForecast, demand: Floats) -> None:
+        """`demand` is what the forecast's items then really meet, on each day of its first period."""
+        shop, calendar = self.shop, forecast.calendar
         last_day = calendar.today + (demand.shape[1] - 1) * DAY
         shop.open_period(calendar.today, last_day)
         waiting = {item: flow.waiting for item, flow in self._flows.items()}
-        orders, runs, substitutions = self._policy.decide(outlook.message(waiting), shop)
+        orders, runs, substitutions = self._policy.decide(forecast.message(waiting), shop)
         self._count_changes(orders)
         self._planned = _by_item_and_day(order for order in orders if order.order_on > last_day)
         self._planned_through = calendar.last_day
@@ -83,7 +83,7 @@ class Rolling:
             for substitution in substitutions.get(shop.today, ()):
                 shop.substitute(*substitution)
             shop.make(runs.get(shop.today, {}))
-            shop.serve(dict(zip(outlook.items, wanted, strict=True)))
+            shop.serve(dict(zip(forecast.items, wanted, strict=True)))
             shop.close_day()
         self._record(calendar.today)
 

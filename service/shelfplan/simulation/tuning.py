@@ -5,11 +5,12 @@ The past is lived through in whole periods, from each item's cheapest source, an
 
 from collections.abc import Iterator
 from datetime import date
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
 from shelfplan.messages import Plant
+from shelfplan.messages.plant import Material, Product
 from shelfplan.planning.bills import bills_of
 from shelfplan.planning.calendar import DAY, Calendar
 from shelfplan.planning.options import fixed_cost_of
@@ -60,9 +61,7 @@ class _Past:
             [(place[bills.items[part].item], per) for part, per in bills.today(i)] for i in stocked
         ]
         self._bill_starts = np.cumsum([0, *map(len, self._bills)])
-        self._bill_lines = np.array([line for bill in self._bills for line in bill], dtype=float).reshape(
-            -1, 2
-        )
+        self._bill_lines = np.array(list(chain(*self._bills)), dtype=float).reshape(-1, 2)
 
         self._forecast = np.zeros((len(items), len(periods), plant.horizon))
         self._demand, rows = np.zeros((len(items), len(periods))), [place[name] for name in history.items]
@@ -79,27 +78,8 @@ class _Past:
         timetables = Timetables(plant, calendar, ShelfLife(plant, calendar))
         self._supply = np.stack([_by_period(timetables.of(terms), calendar) for terms in items])
         worth = rolled_up(self._bills, np.array([terms.unit_cost for terms in items], dtype=float))
-        self._terms = np.array(
-            [
-                (
-                    x.batch_size or 1e-6 * (need or 1),
-                    getattr(x, "min_order", 0),
-                    fixed_cost_of(x),
-                    x.holding_cost,
-                    spoilt,
-                )
-                for x, need, spoilt in zip(
-                    items, self._need, worth + [x.disposal_cost for x in items], strict=True
-                )
-            ],
-            dtype=float,
-        )
-        late = [getattr(terms, "backlog_cost", None) for terms in items]
-        prices = [
-            x.shortage_cost - w if x.shortage_cost is not None else b
-            for x, w, b in zip(items, worth, late, strict=True)
-        ]
-        self._price = np.maximum(0, np.array(prices, dtype=float))  # NaN where there is none
+        self._terms = np.array(list(map(_terms_of, items, self._need, worth)), dtype=float)
+        self._price = np.array(list(map(_shortage_price, items, worth)))
         self._run_in = min(plant.horizon, len(periods) // 3)
         fill_rates = np.array([terms.fill_rate or plant.policy.fill_rate or FILL_RATE for terms in items])
         self._counted = self._demand[:, self._run_in :].sum(axis=1)
@@ -142,6 +122,19 @@ class _Past:
                 self._items, self._safety_stock.tolist(), self._cover.tolist(), strict=True
             )
         ]
+
+
+def _terms_of(item: Material | Product, need: float, worth: float) -> tuple[float, ...]:
+    batch, least = item.batch_size or 1e-6 * (need or 1), getattr(item, "min_order", 0)
+    return batch, least, fixed_cost_of(item), item.holding_cost, worth + item.disposal_cost
+
+
+def _shortage_price(item: Material | Product, worth: float) -> float:
+    """The margin on a lost sale, or else the cost of a late one. NaN where there is neither."""
+    if item.shortage_cost is not None:
+        return max(0, item.shortage_cost - worth)
+    late = getattr(item, "backlog_cost", None)
+    return np.nan if late is None else float(late)
 
 
 def _by_period(table: Timetable, calendar: Calendar) -> Ints:

@@ -1,6 +1,7 @@
 """What to order and make now, at the least expected cost, and the buffer that later supply should keep."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -19,6 +20,8 @@ FILL_RATE = 0.98
 _BLOCKED = 0.3
 """A product has stock to wait with, so a day without a part loses only this share of the sales it blocks."""
 _UNTUNED = Rule(1, 1.5, 1.5)
+_LAST_CHANCE = 0.2
+"""Today's order is the last chance to answer to what was sold, so it has this share of its change cost."""
 
 
 class Decisions:
@@ -29,6 +32,7 @@ class Decisions:
         count, options = len(ahead.items), problem.options
         self.rules: dict[int, Rule] = {}
         self.tuned = np.zeros(count, dtype=bool)
+        """[item]: there was time to fit its rule, and to decide."""
         self.price = np.zeros(count)
         """[item]: what a unit that is short costs, beyond what it would have cost to supply."""
         self.buffer = np.zeros((count, problem.calendar.days))
@@ -39,29 +43,30 @@ class Decisions:
         self.chance = (self.quantity > 0).astype(float)
         """[option]: that it is used at all."""
         self._blocked = np.zeros(count)
+        """[item]: the margin a day, of all the products that it goes into."""
         self._most = outlook.of_plan(options.most, 0)
         self._previous, self._change_cost, self._frozen = (
             outlook.of_plan(column.astype(float), 0)
-            for column in (options.previous, options.change_cost, options.frozen)
+            for column in (options.previous, _LAST_CHANCE * options.change_cost, options.frozen)
         )
         self._expected = ahead.steps.demand + ahead.draws.totals(self.mrp, len(ahead.steps))
         """[step]: use, by the decisions so far and otherwise by MRP."""
         self._can_come = latest_options(ahead) >= 0
         self._drawn = ahead.draws.totals(self.quantity * ahead.made[ahead.options.item], len(ahead.steps))
+        """[step]: use, by the decisions so far and by the runs of products whose need is certain."""
 
     def make(self, in_time: Callable[[], bool]) -> None:
         """Items for which there is no time left get a buffer by rule of thumb, and no decision."""
-        for item, stock in self._network.stocks(self.mrp):
-            self.tuned[item] = in_time()
-            self.price[item], rule = (
-                self._tuned(item, stock) if self.tuned[item] else (stock.at_stake, _UNTUNED)
-            )
-            self.rules[item] = rule
-            if self.tuned[item]:
+        for item, stock in self._network.stocks(self.mrp, self._outlook.believed):
+            if in_time():
+                self.tuned[item] = True
+                self.price[item], rule = self._tuned(item, stock)
                 now, trace = self._decide(item, stock, rule), stock.trace(rule, stock.now)
             else:
+                self.price[item], rule = stock.waste_cost, _UNTUNED
                 trace = stock.trace(rule, 0)
                 now = trace.supplied[: stock.now, 0]
+            self.rules[item] = rule
             supply = supply_of(stock, trace, now)
             self.quantity[stock.all_options] = supply.mean(axis=1)
             self.chance[stock.options] = (supply[: len(stock.options)] > 0).mean(axis=1)
@@ -70,7 +75,10 @@ class Decisions:
                 self._network.pass_down(item, stock, supply)
 
     def _tuned(self, item: int, stock: Stock) -> tuple[float, Rule]:
-        """The price of a unit short is the mean over its own demand and what its parents' need blocks."""
+        """The price of a unit short, and the best rule at that price.
+
+        The price is that of the item's own demand, plus a share of the margin that its parents would lose.
+        """
         ahead, taker = self._outlook.problem, self._network.taker[item]
         terms, policy = ahead.items[item], ahead.plant.policy
         own_share = min(1, ahead.demand_by_day[taker].sum() / stock.mean.sum())
@@ -95,6 +103,7 @@ class Decisions:
         return bool(is_unpriced and ahead.demand_by_day[taker].any())
 
     def _decide(self, item: int, stock: Stock, rule: Rule) -> Floats:
+        """The quantities of this period's options, each given those before it."""
         ahead, now = self._outlook.problem, np.zeros(stock.now)
         has_floor = self._is_owed(item) or ahead.steps.safety_stock[ahead.steps.of(item)].any()
         floor = np.cumsum(self.mrp[stock.options[: stock.now]]) * has_floor
@@ -105,13 +114,13 @@ class Decisions:
                 now[place] = self._best(item, stock, rule, place, floor[place] - now.sum())
             stock.receive(stock.lot(option, now[place]))
             links = ahead.draws.of(slice(option, option + 1))
-            self._drawn[ahead.draws.to[links]] += ahead.draws.per_unit[links] * now[place]
-            self._expected[ahead.draws.to[links]] += ahead.draws.per_unit[links] * (
-                now[place] - self.mrp[option]
-            )
+            steps, per = ahead.draws.to[links], ahead.draws.per_unit[links]
+            self._drawn[steps] += per * now[place]
+            self._expected[steps] += per * (now[place] - self.mrp[option])
         return now
 
     def _best(self, item: int, stock: Stock, rule: Rule, place: int, floor: float) -> float:
+        """The quantity of least mean cost for the option at `place`. Limits come before `floor`."""
         options, option = self._outlook.problem.options, int(stock.options[place])
         batch, previous = float(options.batch[option]), float(self._previous[option])
         most = batches_down(min(self._most[option], self._makeable(option)), batch)
@@ -120,13 +129,13 @@ class Decisions:
         if most <= 0 or most < least * (1 - DUST):
             return 0
 
-        units, value = self._doomed(option)
+        units, value = self._expiring_parts(option)
 
+        @cache
         def cost(quantity: float) -> float:
             outcome = stock.outcome(rule, place + 1, quantity)
-            once = options.fixed_cost[option] * (quantity > 0) + self._change_cost[option] * (
-                quantity != previous
-            )
+            once = options.fixed_cost[option] * (quantity > 0)
+            once += self._change_cost[option] * (quantity != previous)
             saved = value @ np.minimum(units, quantity)
             return float(outcome.cost + self.price[item] * outcome.short + once - saved)
 
@@ -140,7 +149,7 @@ class Decisions:
             sizes.append(best_size(cost, batch, least, top))
         return min(sizes, key=cost)
 
-    def _doomed(self, option: int) -> tuple[Floats, Floats]:
+    def _expiring_parts(self, option: int) -> tuple[Floats, Floats]:
         """[part]: how many units could be made of what would otherwise expire at once, and its value in each.
 
         That part is as good as free. Its disposal is not credited, so nothing is made just to avoid one.
@@ -161,9 +170,8 @@ class Decisions:
         """A part that can still come in time is no limit: it is decided later, and will follow the run."""
         ahead, most = self._outlook.problem, np.inf
         links = ahead.draws.of(slice(option, option + 1))
-        for step, per in zip(
-            ahead.draws.to[links].tolist(), ahead.draws.per_unit[links].tolist(), strict=True
-        ):
+        steps, amounts = ahead.draws.to[links].tolist(), ahead.draws.per_unit[links].tolist()
+        for step, per in zip(steps, amounts, strict=True):
             part = int(ahead.steps.item[step])
             if not self._can_come[step]:
                 span = slice(int(ahead.steps.start[part]), step + 1)
@@ -176,7 +184,7 @@ class Decisions:
         so_far, count = np.cumsum(np.append(0, stock.variance)), len(stock.options)
         if not count:
             return
-        spread = np.sqrt(np.maximum(0, so_far[stock.reach(rule.cover) + 1] - so_far[stock.reviewed]))
+        spread = np.sqrt(np.maximum(0, so_far[stock.reach(rule.cover) + 1] - so_far[stock.decided]))
         comes = supply[1:count] > 0
         level = rule.order_up_to
         if (at_risk := float(spread[: count - 1] @ comes.sum(axis=1))) > 0:
@@ -184,7 +192,5 @@ class Decisions:
         days = np.arange(self.buffer.shape[1])
         latest = np.searchsorted(stock.first_day[stock.all_first], days, side="right") - 1
         step = np.searchsorted(stock.first_day, days, side="right") - 1
-        is_needed = (
-            (latest >= 0) & (step <= np.flatnonzero(stock.mean)[-1]) & (step <= stock.all_last[latest])
-        )
+        is_needed = (latest >= 0) & (step <= stock.last_need) & (step <= stock.all_last[latest])
         self.buffer[item] = max(0, level) * spread[latest] * is_needed

@@ -8,10 +8,11 @@ import numpy as np
 from shelfplan.messages import Forecast, Inventory
 from shelfplan.planning.commitments import Commitments
 from shelfplan.planning.mrp import lot_for_lot
-from shelfplan.planning.problem import Flags, Floats, LimitKind, Problem, Role
+from shelfplan.planning.problem import Flags, Floats, Problem
 from shelfplan.planning.replay import Replay, replay
-from shelfplan.planning.tolerances import NOISE, SLIVER
+from shelfplan.planning.tolerances import SLIVER
 from shelfplan.solving.outcome import Outcome
+from shelfplan.uncertainty.coupling import has_buying_choices, is_coupled, is_harmed
 from shelfplan.uncertainty.decisions import Decisions
 from shelfplan.uncertainty.network import Network
 from shelfplan.uncertainty.outlook import outlook_of
@@ -19,11 +20,19 @@ from shelfplan.uncertainty.risks import exposures
 
 _SCENARIOS = ((15, 512), (60, 256), (120, 128), (np.inf, 64))
 """Up to so many items, so many scenarios."""
-_TIGHT = 0.98
 # A unit missing from a buffer is short in about this share of cases. Its price must outweigh keeping it.
 _SHORT_SHARE, _KEEPING_MARGIN = 0.3, 1.25
 _NEAR_ENOUGH = 0.75
 """A published plan that keeps this share of a buffer is left alone, since buffers are estimates."""
+_DEPARTING = (1, 0.05)
+"""To depart from a preferred decision, the solver must save these shares of its fixed cost and value."""
+
+
+def _scenario_count(problem: Problem) -> int:
+    """Weeks or months that are cut into days are several times the work, and get half as many."""
+    count = next(count for items, count in _SCENARIOS if len(problem.items) <= items)
+    is_cut = len(problem.steps) > 3 * len(problem.items) * problem.periods
+    return max(_SCENARIOS[-1][1], count // 2) if is_cut else count
 
 
 class Hedge:
@@ -38,22 +47,23 @@ class Hedge:
         in_time: Callable[[], bool],
     ) -> None:
         self._given, self._outlook = problem, outlook_of(problem, forecast, inventory, commitments)
-        count = next(count for items, count in _SCENARIOS if len(problem.items) <= items)
-        self._network = Network(self._outlook, count)
+        self._network = Network(self._outlook, _scenario_count(problem))
         self._decisions = Decisions(problem, self._outlook, self._network)
         self._decisions.make(in_time)
         self._quantity = self._outlook.for_plan(self._decisions.quantity, len(problem.options))
         self._is_now = problem.options.placed <= problem.calendar.last_days[0]
         self._buffer, self._buffer_cost = self._buffers()
 
-        free = replay(problem, lot_for_lot(problem))
-        settled = self._with_parts_left_out(self._decisions.tuned & ~self._entangled(free))
-        self.problem, start = self._shaped(settled)
-        if (harmed := self._harmed(start, free)).any():
-            self.problem, start = self._shaped(self._with_parts_left_out(settled & ~harmed))
+        mrp = replay(problem, lot_for_lot(problem))
+        chance = self._outlook.for_plan(self._decisions.chance, len(problem.options))
+        decided = self._decisions.tuned & ~has_buying_choices(problem)
+        coupled = is_coupled(problem, mrp, self._quantity, chance, self._is_now)
+        self.problem, start = self._shaped(decided, coupled)
+        if (harmed := is_harmed(problem, self._network, start, mrp) & decided).any():
+            self.problem, _ = self._shaped(decided & ~harmed, coupled)
 
     def finished(self, outcome: Outcome) -> tuple[Problem, Outcome]:
-        """The problem has the published orders again, and the objective what it costs to change them."""
+        """Adds the risks, and prices changes against the published plan and not against the decisions."""
         solution = outcome.replay.solution
         found = exposures(self._given, self._outlook, self._network, self._decisions, solution.quantity)
         problem = replace(self.problem, options=self._given.options, exposures=found)
@@ -62,38 +72,6 @@ class Hedge:
         bound = None if solve.bound is None else solve.bound + shift
         solve = solve.model_copy(update={"objective": replayed.score.objective, "bound": bound})
         return problem, replace(outcome, replay=replayed, solve=solve)
-
-    def _entangled(self, free: Replay) -> Flags:
-        """[item]: its supply is bound up with others', or has choices that a rollout does not see."""
-        problem, options, decisions = self._given, self._given.options, self._decisions
-        entangled: Flags = np.array([len(own) > 1 for own in problem.sources]) | problem.inherits
-        for pool in np.flatnonzero(problem.role == Role.POOL).tolist():
-            entangled[[problem.index[member.item] for member in problem.sources[pool]]] = True
-        at_limit = ~self._is_now & (
-            np.maximum(free.solution.quantity, self._quantity) >= _TIGHT * options.most
-        )
-        for these in (at_limit, options.delivery >= 0, problem.price_breaks.option):
-            entangled[options.item[these]] = True
-        chance, loads = self._outlook.for_plan(decisions.chance, len(options)), problem.loads
-        load = loads.per_unit * self._quantity[loads.option] + loads.per_run * chance[loads.option]
-        usage = np.maximum(free.usage, np.bincount(loads.to, load, len(free.usage)))
-        tight = (usage > 0) & (usage >= _TIGHT * problem.limits.capacity)
-        entangled[options.item[loads.option[tight[loads.to]]]] = True
-        for storage in problem.limits.owner[tight & (problem.limits.kind == LimitKind.STORAGE)].tolist():
-            entangled |= problem.space[:, storage] > 0
-        return entangled
-
-    def _harmed(self, start: Replay, free: Replay) -> Flags:
-        """[item]: with the decisions fixed, it overfills a store or leaves more of what is owed unserved."""
-        problem = self._given
-        more_lost = np.add.reduceat(start.lost - free.lost, problem.steps.start[:-1]) > NOISE
-        harmed = np.zeros(len(problem.items), dtype=bool)
-        harmed[self._network.holder[more_lost & np.isinf(problem.shortage_cost)]] = True
-        for item in np.flatnonzero(problem.role != Role.MATERIAL).tolist():
-            harmed[self._network.parts(item)] |= harmed[item]
-        stores = problem.idle_space.size
-        is_over = start.usage[:stores] > problem.limits.capacity[:stores] * (1 + SLIVER)
-        return harmed | problem.space[:, problem.limits.owner[:stores][is_over]].any(axis=1)
 
     def _with_parts_left_out(self, settled: Flags) -> Flags:
         """If the solver chooses an uncertain product's runs, it has to choose their parts too."""
@@ -115,29 +93,49 @@ class Hedge:
             buffer = np.where(kept >= _NEAR_ENOUGH * buffer, np.minimum(buffer, kept), buffer)
         days, life = steps.last_day - steps.first_day + 1, np.full(len(problem.items), np.inf)
         np.minimum.at(life, problem.options.item, problem.options.expires - problem.options.arrives + 1)
-        spoiling = (problem.worth + problem.disposal_cost)[steps.item] * np.minimum(
-            1, days / life[steps.item]
-        )
+        share_of_life = np.minimum(1, days / life[steps.item])
+        spoiling = (problem.worth + problem.disposal_cost)[steps.item] * share_of_life
         keeping = problem.holding_cost[steps.item] * steps.closes + spoiling
         cost = np.maximum(_SHORT_SHARE * self._decisions.price[steps.item], _KEEPING_MARGIN * keeping)
         # A buffer is there to be used, so it is never worth a lost sale.
         return buffer, np.minimum(cost, 0.9 * problem.shortage_cost[self._network.taker][steps.item])
 
-    def _shaped(self, settled: Flags) -> tuple[Problem, Replay]:
-        """Fixes what the settled items start now, as far as it fits, and puts the buffers behind it."""
-        problem, options, steps = self._given, self._given.options, self._given.steps
-        fixed = self._is_now & settled[options.item]
+    def _shaped(self, items: Flags, coupled: Flags) -> tuple[Problem, Replay]:
+        """Fixes what these items start now, as far as it fits. For coupled ones it is only preferred."""
+        problem, options = self._given, self._given.options
+        settled = self._with_parts_left_out(items & ~coupled)
+        decided, fixed = (self._is_now & these[options.item] for these in (items, settled))
         capped = replace(
             problem, options=replace(options, most=np.where(fixed, self._quantity, options.most))
         )
-        start = replay(capped, lot_for_lot(capped, firm=self._quantity * fixed))
+        start = replay(capped, lot_for_lot(capped, firm=self._quantity * decided))
         quantity = start.solution.quantity
-        free_from = steps.start[1:].copy()
-        np.minimum.at(free_from, options.item[~fixed], options.first[~fixed])
-        buffer = self._buffer * (np.arange(len(steps)) >= free_from[steps.item])
+        value = quantity * problem.worth[options.item]
+        departing = _DEPARTING[0] * options.fixed_cost + _DEPARTING[1] * value
+        preferred = np.where(decided & ~options.frozen, self._quantity, options.previous)
+        options = replace(
+            options,
+            most=np.where(fixed, quantity, options.most),
+            previous=np.where(fixed, quantity, preferred),
+            change_cost=np.maximum(options.change_cost, departing * decided) * ~fixed,
+            frozen=np.where(fixed, quantity > 0, options.frozen),
+        )
+        return self._buffered(replace(problem, options=options), start, decided, fixed), start
+
+    def _buffered(self, problem: Problem, start: Replay, decided: Flags, fixed: Flags) -> Problem:
+        """Puts the buffers behind the decisions, as safety stocks. `start` carries the decisions out."""
+        options, steps = problem.options, problem.steps
+
+        def is_reached(by: Flags) -> Flags:
+            first = steps.start[1:].copy()
+            np.minimum.at(first, options.item[by], options.first[by])
+            return np.arange(len(steps)) >= first[steps.item]
+
+        buffer = np.where(is_reached(~decided), self._buffer, np.minimum(self._buffer, start.stock))
+        buffer *= is_reached(~fixed)
         cost = self._buffer_cost * (buffer > 0)
-        # What a fixed run leaves over is a buffer too, and so no surplus.
-        arrivals = options.first[fixed & (quantity > 0)]
+        # What a decided run leaves over is a buffer too, and so no surplus.
+        arrivals = options.first[decided & (start.solution.quantity > 0)]
         buffer[arrivals] = np.maximum(buffer[arrivals], start.stock[arrivals])
         hedged = buffer > steps.safety_stock
         steps = replace(
@@ -145,11 +143,4 @@ class Hedge:
             safety_stock=np.maximum(buffer, steps.safety_stock),
             safety_cost=np.maximum(cost * hedged, steps.safety_cost),
         )
-        options = replace(
-            options,
-            most=np.where(fixed, quantity, options.most),
-            previous=np.where(fixed, quantity, options.previous),
-            change_cost=options.change_cost * ~fixed,
-            frozen=np.where(fixed, quantity > 0, options.frozen),
-        )
-        return replace(problem, steps=steps, options=options, hedged=hedged), start
+        return replace(problem, steps=steps, hedged=hedged)

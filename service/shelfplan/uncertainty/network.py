@@ -22,23 +22,28 @@ class Network:
         steps, draws, is_pool = problem.steps, problem.draws, problem.role == Role.POOL
         # Need for a material with substitutes is taken to fall on the material itself.
         self.holder = np.arange(len(problem.items))
+        """[item]: the material of a pool, and otherwise the item itself."""
         self.holder[is_pool] = [problem.index[problem.items[pool].item] for pool in np.flatnonzero(is_pool)]
         self.taker = np.arange(len(problem.items))
+        """[item]: the other way round. It is where the problem has the item's demand."""
         self.taker[self.holder[is_pool]] = np.flatnonzero(is_pool)
         self._drawn = steps.at(self.holder[steps.item[draws.to]], problem.options.day[draws.option])
-        self.uncertain: Flags = outlook.variance[self.taker].any(axis=1) & (problem.role <= Role.PRODUCT)
+        _, variance = outlook.stated
+        self.uncertain: Flags = variance[self.taker].any(axis=1) & (problem.role <= Role.PRODUCT)
         for item in np.flatnonzero(problem.made).tolist():
             self.uncertain[self.parts(item)] |= self.uncertain[item]
         self._need: dict[int, Floats] = {}
 
     def parts(self, item: int) -> list[int]:
         problem = self._outlook.problem
-        return list(
-            np.unique(problem.steps.item[self._drawn[problem.draws.of(problem.options.of(item))]]).tolist()
-        )
+        drawn = self._drawn[problem.draws.of(problem.options.of(item))]
+        return list(np.unique(problem.steps.item[drawn]).tolist())
 
-    def stocks(self, planned: Floats) -> Iterator[tuple[int, Stock]]:
-        """Call `pass_down` for each product before taking the next. Certain items follow `planned`."""
+    def stocks(self, planned: Floats, forecast: tuple[Floats, Floats]) -> Iterator[tuple[int, Stock]]:
+        """Call `pass_down` for each product before taking the next. Certain items follow `planned`.
+
+        `forecast` is the mean and the variance of demand, by item and day.
+        """
         outlook, problem, draws = self._outlook, self._outlook.problem, self._outlook.problem.draws
         steps, options = problem.steps, problem.options
         is_pooled = problem.role[options.item] == Role.POOL
@@ -46,10 +51,7 @@ class Network:
         certain = np.bincount(self._drawn, draws.per_unit * firm[draws.option], len(steps)).astype(float)
         for item in np.flatnonzero(self.uncertain).tolist():
             own, taker = steps.of(item), int(self.taker[item])
-            demand, variance = (
-                np.add.reduceat(by_day[taker], steps.first_day[own])
-                for by_day in (problem.demand_by_day, outlook.variance)
-            )
+            demand, variance = (np.add.reduceat(by_day[taker], steps.first_day[own]) for by_day in forecast)
             need = np.repeat((certain[own] + demand * (not variance.any()))[:, None], self._count, axis=1)
             need += self._need.pop(item, 0)
             if variance.any():
@@ -66,6 +68,7 @@ class Network:
             yield item, stock
 
     def pass_down(self, item: int, stock: Stock, runs: Floats) -> None:
+        """Adds to its parts' need what these runs, by option and scenario, would take."""
         problem, draws = self._outlook.problem, self._outlook.problem.draws
         own = problem.options.of(item)
         by_option = np.zeros((own.stop - own.start, self._count))
@@ -76,10 +79,9 @@ class Network:
             steps = problem.steps.of(part)
             within = (steps.start <= drawn) & (drawn < steps.stop)
             need = self._need.setdefault(part, np.zeros((steps.stop - steps.start, self._count)))
-            rows, amounts = (
-                drawn[within] - steps.start,
-                draws.per_unit[links][within, None] * by_option[options[within]],
-            )
+            rows = drawn[within] - steps.start
+            amounts = draws.per_unit[links][within, None] * by_option[options[within]]
+            # Plain addition is much faster, but only right where no step comes twice.
             if (np.diff(rows) > 0).all():
                 need[rows] += amounts
             else:
@@ -91,9 +93,7 @@ def supply_of(stock: Stock, trace: Trace, now: Floats) -> Floats:
     supply = np.zeros((len(stock.all_options), trace.net.shape[1]))
     if len(supply):
         supply[:] = np.add.reduceat(stock.mean, stock.all_first)[:, None]
-        trusted = min(
-            len(stock.options), np.count_nonzero(stock.first_day[stock.all_first] < stock.trusted_days)
-        )
+        trusted = np.count_nonzero(stock.first_day[stock.first] < stock.trusted_days)
         supply[:trusted] = trace.supplied[:trusted]
         supply[: stock.now] = now[: stock.now, None]
     return supply

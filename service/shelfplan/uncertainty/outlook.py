@@ -9,6 +9,7 @@ from shelfplan.planning.build import build_problem
 from shelfplan.planning.commitments import Commitments
 from shelfplan.planning.forecasts import days_of, period_of
 from shelfplan.planning.problem import Flags, Floats, Ints, Problem, Role
+from shelfplan.uncertainty.lumps import evened
 
 _PERIODS_AHEAD = {"day": 84, "week": 26, "month": 12}
 _WEEK = 7
@@ -18,8 +19,10 @@ _WEEK = 7
 class Outlook:
     problem: Problem
     """Over the longer horizon. Its items are numbered as in the plan's problem."""
-    variance: Floats
-    """[item, day]"""
+    stated: tuple[Floats, Floats]
+    """[item, day]: the mean and the variance of demand, as the forecast has them. Risks are of these."""
+    believed: tuple[Floats, Floats]
+    """The same with lumpy demand evened out. Decisions are made on these."""
     goes_on: Flags
     """[item]: it is still needed at the end."""
     twin: Ints
@@ -30,6 +33,7 @@ class Outlook:
         return np.where(self.twin >= 0, np.append(values, 0)[self.twin], otherwise)
 
     def for_plan(self, values: Floats, count: int) -> Floats:
+        """The other way round, for a plan with `count` options."""
         result = np.zeros(count)
         result[self.twin[self.twin >= 0]] = values[self.twin >= 0]
         return result
@@ -62,9 +66,22 @@ def outlook_of(
         goes_on[item] |= any(goes_on[parent] for parent, _ in parents)
     steps = longer.steps
     steps = replace(steps, demand=np.add.reduceat(demand.ravel(), steps.item * days + steps.first_day))
-    return Outlook(
-        replace(longer, demand_by_day=demand, steps=steps), variance, goes_on, _twins(longer, problem)
-    )
+    longer = replace(longer, demand_by_day=demand, steps=steps)
+    believed = _believed(longer, forecast, variance, goes_on)
+    return Outlook(longer, (demand, variance), believed, goes_on, _twins(longer, problem))
+
+
+def _believed(
+    problem: Problem, forecast: Forecast, variance: Floats, goes_on: Flags
+) -> tuple[Floats, Floats]:
+    """Only a running forecast by the day is evened out. A longer line already leaves the day open."""
+    demand, variance = problem.demand_by_day.copy(), variance.copy()
+    is_open = problem.calendar.is_open(np.arange(problem.calendar.days), problem.plant.closed_on)
+    longer_lines = {line.item for line in forecast.lines if period_of(line, forecast) != "day"}
+    for item in np.flatnonzero(goes_on).tolist():
+        if problem.items[item].item not in longer_lines:
+            demand[item], variance[item] = evened(demand[item], variance[item], is_open)
+    return demand, variance
 
 
 def _goes_on(demand: Floats) -> bool:
@@ -77,10 +94,8 @@ def _carry_on(demand: Floats, variance: Floats, known: int) -> None:
     """Repeats the last week, or as many as it takes to hold some demand. A decline goes on too."""
     pause = int(np.diff(np.flatnonzero(demand[:known]), prepend=-1).max())
     cycle = min(known, -(-pause // _WEEK) * _WEEK)
-    last, before = (
-        demand[known - cycle : known].sum(),
-        demand[max(0, known - 2 * cycle) : known - cycle].sum(),
-    )
+    last = demand[known - cycle : known].sum()
+    before = demand[max(0, known - 2 * cycle) : known - cycle].sum()
     repeat, day = np.divmod(np.arange(len(demand) - known), cycle)
     fading = (last / max(last, before)) ** (repeat + 1)
     demand[known:] = fading * demand[known - cycle + day]

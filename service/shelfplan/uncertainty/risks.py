@@ -19,7 +19,7 @@ def exposures(
     is_now = options.placed <= ahead.calendar.last_days[0]
     planned[is_now & (outlook.twin < 0)] = 0
     started = planned_lots(ahead, planned * is_now, options.unit_cost)
-    for item, stock in network.stocks(planned):
+    for item, stock in network.stocks(planned, outlook.stated):
         for lot in started[item]:
             stock.receive(lot)
         if problem.made[item]:

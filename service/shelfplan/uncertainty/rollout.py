@@ -12,6 +12,17 @@ import numpy as np
 from shelfplan.planning.problem import Floats, Ints
 from shelfplan.solving.search.compiled import kernel
 
+# The columns of `by_step`: need, then the costs of a unit held and of one wasted, the weight of a unit short,
+# the share of it that waits for the next step, and its weight in the share that is late
+MEAN, VARIANCE, HOLDING, SPOILING, CHARGED, WAITS, COUNTED = range(7)
+# The rows of `known` and columns of `counts`: what has come by a step, and what is past its life after it
+COME, GONE = range(2)
+# The columns of `timing`: the steps in which an option is decided, first serves, and must last through
+DECIDED, FIRST, REACH = range(3)
+# The columns of `terms`
+BATCH, LEAST, MOST, FIXED, DUST = range(5)
+SCRATCH_ROWS = 7
+
 
 @kernel
 def roll_out(
@@ -19,7 +30,7 @@ def roll_out(
     by_step: Floats,
     counts: Ints,
     known: Floats,
-    days: Ints,
+    timing: Ints,
     terms: Floats,
     covers_to: Ints,
     reorder_at: float,
@@ -27,12 +38,13 @@ def roll_out(
     first_free: int,
     added: Floats,
     scratch: Floats,
-    trace: Floats,
+    net: Floats,
 ) -> tuple[float, float, float]:
     """Returns the means of the cost but for shortage, of shortage as it is charged, and of need served late.
 
-    `Stock` describes the arrays. The rule sizes the options from `first_free` on, and leaves their running
-    total in `added`. `trace` gets each step's net stock and waste, if it has a row for each.
+    `need` is by step and scenario. `known` has running totals of the known supply, and `counts` of options.
+    The rule sizes the options from `first_free` on, each to last through the step in `covers_to`, and leaves
+    their running total in `added`. `net` gets each step's net stock, if it has a row for each.
     """
     steps, count = need.shape
     out, owed, ahead, lacking = scratch[0], scratch[1], scratch[2], scratch[3]
@@ -41,54 +53,46 @@ def roll_out(
         out[s] = owed[s] = cost[s] = short[s] = late[s] = 0.0
     option = 0
     for step in range(steps):
-        while option < len(days) and days[option, 0] <= step:
-            before, after, first, reach = added[option], added[option + 1], days[option, 1], days[option, 2]
+        while option < len(timing) and timing[option, DECIDED] <= step:
+            before, after = added[option], added[option + 1]
+            first, reach = timing[option, FIRST], timing[option, REACH]
             for s in range(count):
                 after[s], ahead[s] = before[s], out[s] + owed[s]
             variance, wanted, gone, old = 0.0, 0, 0.0, added[0]
             # Walk ahead at mean need, to see what would be missing.
             for later in range(step, covers_to[option] + 1 if option >= first_free else 0):
-                mean, come, new = by_step[later, 0], known[0, later], added[min(counts[later, 0], option)]
-                variance += by_step[later, 1]
+                come, new = known[COME, later], added[min(counts[later, COME], option)]
+                mean, variance = by_step[later, MEAN], variance + by_step[later, VARIANCE]
                 if later < first:
                     for s in range(count):
                         ahead[s] = min(max(ahead[s], gone + old[s]) + mean, come + new[s])
                 else:
                     for s in range(count):
                         ahead[s] = max(ahead[s], gone + old[s]) + mean
-                gone, old = known[1, later], added[min(counts[later, 1], option)]
+                gone, old = known[GONE, later], added[min(counts[later, GONE], option)]
                 if later == reach:
-                    level = reorder_at * np.sqrt(variance) - come - terms[option, 4]
+                    level = reorder_at * np.sqrt(variance) - come - terms[option, DUST]
                     for s in range(count):
                         lacking[s] = ahead[s] + level - before[s]
                         wanted += lacking[s] > 0
                     if wanted == 0:
                         break
             if wanted > 0:
-                batch, least, most, fixed = (
-                    terms[option, 0],
-                    terms[option, 1],
-                    terms[option, 2],
-                    terms[option, 3],
-                )
-                level, per_batch = order_up_to * np.sqrt(variance) - known[0, covers_to[option]], 1 / batch
+                batch, fixed = terms[option, BATCH], terms[option, FIXED]
+                least, most, per_batch = terms[option, LEAST], terms[option, MOST], 1 / batch
+                level = order_up_to * np.sqrt(variance) - known[COME, covers_to[option]]
                 for s in range(count):
                     size = np.floor((ahead[s] + level - before[s]) * per_batch + 0.5) * batch
                     after[s] += min(max(size, least), most) if lacking[s] > 0 else 0.0
                     cost[s] += fixed if lacking[s] > 0 else 0.0
             option += 1
-        holding, spoiling, charged, waits = (
-            by_step[step, 2],
-            by_step[step, 3],
-            by_step[step, 4],
-            by_step[step, 5],
-        )
-        come, gone, counted = known[0, step], known[1, step], by_step[step, 6]
-        new, old, asked = added[counts[step, 0]], added[counts[step, 1]], need[step]
-        if trace.shape[1] == steps:
+        holding, spoiling = by_step[step, HOLDING], by_step[step, SPOILING]
+        charged, waits, counted = by_step[step, CHARGED], by_step[step, WAITS], by_step[step, COUNTED]
+        come, gone, asked = known[COME, step], known[GONE, step], need[step]
+        new, old = added[counts[step, COME]], added[counts[step, GONE]]
+        if len(net) == steps:
             for s in range(count):
-                trace[0, step, s] = come + new[s] - out[s] - owed[s] - asked[s]
-                trace[1, step, s] = max(0.0, gone + old[s] - min(out[s] + owed[s] + asked[s], come + new[s]))
+                net[step, s] = come + new[s] - out[s] - owed[s] - asked[s]
         for s in range(count):
             total, there = out[s] + owed[s] + asked[s], come + new[s]
             used = min(total, there)
@@ -108,20 +112,6 @@ def load() -> float:
     """Gets the kernel into memory. Returns the seconds spent compiling, if the cache did not have it."""
     began, misses = time.monotonic(), cast(Any, roll_out).stats.cache_misses
     before = len(misses)
-    floats, ints, trace = np.zeros((7, 0)), np.zeros((0, 0), np.int64), np.zeros((2, 1, 0))
-    roll_out(
-        np.zeros((0, 1)),
-        floats,
-        ints,
-        floats,
-        ints,
-        floats,
-        ints.ravel(),
-        0.0,
-        0.0,
-        0,
-        floats,
-        np.zeros((7, 1)),
-        trace,
-    )
+    floats, ints, scratch = np.zeros((0, 1)), np.zeros((0, 1), np.int64), np.zeros((SCRATCH_ROWS, 1))
+    roll_out(floats, floats, ints, floats, ints, floats, ints.ravel(), 0.0, 0.0, 0, floats, scratch, floats)
     return time.monotonic() - began if len(misses) > before else 0

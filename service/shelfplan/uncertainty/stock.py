@@ -8,7 +8,7 @@ from shelfplan.planning.calendar import NEVER
 from shelfplan.planning.problem import Floats, Ints, Lot, Problem
 from shelfplan.planning.timetables import Leftover
 from shelfplan.planning.tolerances import SLIVER
-from shelfplan.uncertainty.rollout import roll_out
+from shelfplan.uncertainty.rollout import COME, GONE, SCRATCH_ROWS, roll_out
 
 # Look this many order cycles past the lead time, and at least these many periods.
 _CYCLES = 3
@@ -34,6 +34,7 @@ class Outcome(NamedTuple):
     cost: float
     """Of ordering, holding and waste."""
     short: float
+    """The units short, each weighted as the price of shortage applies to it."""
     late_share: float
     """Of the need that orders can still reach."""
 
@@ -43,84 +44,87 @@ class Trace(NamedTuple):
     """[option, scenario]"""
     net: Floats
     """[step, scenario]: stock before what expires that night goes. Below zero it is shortage."""
-    waste: Floats
 
 
 class Stock:
-    """Steps are counted from the item's first, and options are those of `self.options`."""
+    """Steps are counted from the item's first.
+
+    A rollout ends before the outlook does. `options`, `first`, `last` and `need` stop where it ends, and
+    `all_options`, `all_first`, `all_last` and `all_need` go on.
+    """
 
     def __init__(self, problem: Problem, item: int, need: Floats, goes_on: bool, waits: float) -> None:
         """`need` is by step and scenario. `waits` is the share of unmet need still there a period later."""
-        steps, options, calendar, own = (
-            problem.steps,
-            problem.options,
-            problem.calendar,
-            problem.steps.of(item),
-        )
-        self.start, self.waits, self._problem = own.start, waits, problem
-        self.all_options, self.mean = _usual_options(problem, item), need.mean(axis=1)
-        self.first_day, lengths = steps.first_day[own], steps.last_day[own] - steps.first_day[own] + 1
-        period_days, last_need = np.array(calendar.whole_days), int(np.flatnonzero(self.mean)[-1])
-        self.daily = float(self.mean.sum()) / int(steps.last_day[own][last_need] + 1)
-        self.at_stake = float(problem.worth[item] + problem.disposal_cost[item])
-        holding = max(problem.holding_cost[item], _LEAST_HOLDING * period_days[0] * (self.at_stake or 1))
-        self.holding_a_day = float(holding / period_days[0])
+        steps, own, period_days = problem.steps, problem.steps.of(item), problem.calendar.whole_days[0]
+        self._problem, self._item, self.start, self.waits = problem, item, own.start, waits
+        self.all_need, self.mean, self.variance = need, need.mean(axis=1), need.var(axis=1)
+        self.all_options, self.first_day = _usual_options(problem, item), steps.first_day[own]
+        self.last_need = int(np.flatnonzero(self.mean)[-1])
+        self.daily = float(self.mean.sum()) / int(steps.last_day[own][self.last_need] + 1)
+        self.dust = SLIVER * float(self.mean.max())
+        self.waste_cost = float(problem.worth[item] + problem.disposal_cost[item])
+        self._holding = max(problem.holding_cost[item], _LEAST_HOLDING * period_days * (self.waste_cost or 1))
+        self.holding_a_day = float(self._holding / period_days)
         self.fixed_a_unit = float(problem.fixed_cost[item]) / self.daily
         lead, self.life, self.cycle = self._rhythm()
-        days = lead + max(_CYCLES * self.cycle, _LEAST_PERIODS[problem.plant.period] * period_days[0])
-        self.ends = not goes_on and self.first_day[last_need] < 2 * days
-        size = last_need + 1 if self.ends else int(np.searchsorted(self.first_day, days))
-        days = min(days, calendar.days)
-        # Costs fade to nothing, so that the last day is no different from the others.
-        weight = np.ones(size) if self.ends else np.minimum(1, 2 - 2 * self.first_day[:size] / days)
-        self.trusted_days = NEVER if self.ends else max(period_days[0], days - lead - self.cycle)
 
-        chosen = self.all_options
-        self.reviewed = (
-            steps.at(item, calendar.first_days[calendar.period_of[options.placed[chosen]]]) - own.start
-        )
-        first, last = (
-            options.first[chosen] - own.start,
-            np.maximum.accumulate(options.last[chosen]) - own.start,
-        )
-        self.all_first, self.all_last, count = first, last, int(np.searchsorted(first, size))
-        self.options, self.first, self.last = chosen[:count], first[:count], np.minimum(last[:count], size)
-        self.now = int(np.searchsorted(self.reviewed[:count], 1))
-        """So many of the first options are placed or started in this period."""
-        self.need, self.variance = need[:size], need.var(axis=1)
-        self.all_need, self._known, self.lots = need, np.zeros((2, size)), list[Lot]()
+        days = lead + max(_CYCLES * self.cycle, _LEAST_PERIODS[problem.plant.period] * period_days)
+        ends = not goes_on and self.first_day[self.last_need] < 2 * days
+        size = self.last_need + 1 if ends else int(np.searchsorted(self.first_day, days))
+        days = min(days, problem.calendar.days)
+        self.trusted_days = NEVER if ends else max(period_days, days - lead - self.cycle)
+        """Later supply is cut short by the rollout's end."""
+        # Costs fade to nothing, so that the last day is no different from the others.
+        weight = np.ones(size) if ends else np.minimum(1, 2 - 2 * self.first_day[:size] / days)
+
+        self.need, self._known, self.lots = need[:size], np.zeros((2, size)), list[Lot]()
         for lot in problem.lots[item]:
             self.receive(lot)
-
-        share_of_period = (lengths / period_days[steps.period[own]])[:size]
-        self.reached = np.arange(size) >= first.min(initial=size)
-        self._by_step = np.column_stack(
-            [
-                self.mean[:size],
-                self.variance[:size],
-                weight * holding * steps.closes[own][:size],
-                weight * self.at_stake,
-                weight * (share_of_period if waits == 1 else 1),
-                waits**share_of_period,
-                self.reached * weight / max(float(self.mean[:size] * weight @ self.reached), SLIVER**2),
-            ]
-        )
-        if self.ends:
-            self._by_step[-1, 2] += problem.worth[item]
-            self._by_step[-1, 3] -= problem.worth[item]
-        every_step = np.arange(size)
-        self._counts = np.column_stack(
-            [np.searchsorted(x, every_step, "right") for x in (self.first, self.last)]
-        )
         self._covers: dict[int, Ints] = {}
-        self._days = np.column_stack([self.reviewed[:count], self.first, self._covers_to(1)])
-        self.dust = SLIVER * float(self.mean.max())
+        self._place_options()
+        self._by_step, self._terms = self._step_table(weight, ends), self._option_table(weight)
+        self._added = np.zeros((len(self.options) + 1, need.shape[1]))
+        self._scratch, self._no_trace = np.zeros((SCRATCH_ROWS, need.shape[1])), np.zeros((0, 0))
+
+    def _place_options(self) -> None:
+        options, calendar, size = self._problem.options, self._problem.calendar, len(self.need)
+        decided_on = calendar.first_days[calendar.period_of[options.placed[self.all_options]]]
+        self.decided = self._problem.steps.at(self._item, decided_on) - self.start
+        """[all options]: the step of the last plan before it is placed."""
+        self.all_first = options.first[self.all_options] - self.start
+        self.all_last = np.maximum.accumulate(options.last[self.all_options]) - self.start
+        count = int(np.searchsorted(self.all_first, size))
+        self.options, self.first = self.all_options[:count], self.all_first[:count]
+        self.last = np.minimum(self.all_last[:count], size)
+        self.now = int(np.searchsorted(self.decided[:count], 1))
+        """So many of the first options are placed or started in this period."""
+        self._timing = np.column_stack([self.decided[:count], self.first, self._covers_to(1)])
+        self._counts = np.column_stack(
+            [np.searchsorted(steps, np.arange(size), "right") for steps in (self.first, self.last)]
+        )
+
+    def _step_table(self, weight: Floats, ends: bool) -> Floats:
+        problem, steps, size = self._problem, self._problem.steps, len(weight)
+        own = slice(self.start, self.start + size)
+        days = steps.last_day[own] - steps.first_day[own] + 1
+        share_of_period = days / np.array(problem.calendar.whole_days)[steps.period[own]]
+        holding, spoiling = weight * self._holding * steps.closes[own], weight * self.waste_cost
+        if ends:
+            # What is left is lost, whether or not it expires.
+            holding[-1] += problem.worth[self._item]
+            spoiling[-1] -= problem.worth[self._item]
+        charged = weight * (share_of_period if self.waits == 1 else 1)
+        counted = weight * (np.arange(size) >= self.all_first.min(initial=size))
+        counted /= max(float(self.mean[:size] @ counted), SLIVER**2)
+        need, waits = (self.mean[:size], self.variance[:size]), self.waits**share_of_period
+        return np.column_stack([*need, holding, spoiling, charged, waits, counted])
+
+    def _option_table(self, weight: Floats) -> Floats:
+        options = self._problem.options
         batch = np.maximum(options.batch[self.options], self.dust)
-        fixed = options.fixed_cost[self.options] * weight[self.first]
         least, most = np.maximum(options.least[self.options], batch), options.most[self.options]
-        self._terms = np.column_stack([batch, least, most, fixed, np.full(count, self.dust)])
-        self._added, self._scratch = np.zeros((count + 1, need.shape[1])), np.zeros((7, need.shape[1]))
-        self._no_trace = np.zeros((2, 0, 0))
+        fixed = options.fixed_cost[self.options] * weight[self.first]
+        return np.column_stack([batch, least, most, fixed, np.full(len(batch), self.dust)])
 
     def _rhythm(self) -> tuple[int, int, int]:
         """In days: the lead time, the usable life, and the time from one economic order to the next."""
@@ -148,34 +152,33 @@ class Stock:
         """Adds to the supply that is known."""
         if lot.first <= lot.last:
             self.lots.append(lot)
-            self._known[0, lot.first - self.start :] += lot.quantity
-            self._known[1, lot.last - self.start :] += lot.quantity
+            self._known[COME, lot.first - self.start :] += lot.quantity
+            self._known[GONE, lot.last - self.start :] += lot.quantity
 
     def lot(self, option: int, quantity: float) -> Lot:
         options = self._problem.options
-        days = (int(x[option]) for x in (options.first, options.last, options.arrives, options.expires))
-        return Lot._make(
-            (quantity, *days, Leftover(options.leftover[option]), 0, option, None, None, False, 0)
-        )
+        first, last = int(options.first[option]), int(options.last[option])
+        arrives, expires = int(options.arrives[option]), int(options.expires[option])
+        return Lot(quantity, first, last, arrives, expires, Leftover(options.leftover[option]), 0, option)
 
     def outcome(self, rule: Rule, first_free: int = 0, quantity: float = 0) -> Outcome:
         """The rule sizes the options from `first_free` on, and the one before those gets `quantity`."""
         known = self._known
         if quantity:
             known = known.copy()
-            known[0, self.first[first_free - 1] :] += quantity
-            known[1, self.last[first_free - 1] :] += quantity
+            known[COME, self.first[first_free - 1] :] += quantity
+            known[GONE, self.last[first_free - 1] :] += quantity
         return self._roll_out(rule, first_free, known, self._no_trace)
 
     def trace(self, rule: Rule, first_free: int) -> Trace:
-        trace = np.empty((2, *self.need.shape))
-        self._roll_out(rule, first_free, self._known, trace)
-        return Trace(np.diff(self._added, axis=0), *trace)
+        net = np.empty(self.need.shape)
+        self._roll_out(rule, first_free, self._known, net)
+        return Trace(np.diff(self._added, axis=0), net)
 
-    def _roll_out(self, rule: Rule, first_free: int, known: Floats, trace: Floats) -> Outcome:
-        layout = self.need, self._by_step, self._counts, known, self._days, self._terms
+    def _roll_out(self, rule: Rule, first_free: int, known: Floats, net: Floats) -> Outcome:
+        layout = self.need, self._by_step, self._counts, known, self._timing, self._terms
         levels = self._covers_to(rule.cover), float(rule.reorder_at), float(rule.order_up_to)
-        return Outcome(*roll_out(*layout, *levels, first_free, self._added, self._scratch, trace))
+        return Outcome(*roll_out(*layout, *levels, first_free, self._added, self._scratch, net))
 
 
 def _usual_options(problem: Problem, item: int) -> Ints:

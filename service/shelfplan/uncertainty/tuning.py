@@ -1,7 +1,6 @@
 """Fits a reorder rule to an item's scenarios, and finds the best quantity to put before it."""
 
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
@@ -53,16 +52,13 @@ class Tuner:
     def price_for(self, fill_rate: float) -> float:
         """The price of shortage at which the best rule serves that share of the need on time."""
         stock = self._stock
-        low, high = (
-            stock.holding_a_day / 100,
-            1000 * (stock.at_stake + stock.holding_a_day + stock.fixed_a_unit),
-        )
+        low = stock.holding_a_day / 100
+        high = 1000 * (stock.waste_cost + stock.holding_a_day + stock.fixed_a_unit)
         for _ in range(_HALVINGS):
             self.best_at(price := float(np.sqrt(low * high)))
-            low, high = (
-                (low, price) if self._outcome(self._best).late_share <= 1 - fill_rate else (price, high)
-            )
-        # In whole batches the rule's fill rate jumps, though that of the rollouts does not. So draw a line.
+            is_enough = self._outcome(self._best).late_share <= 1 - fill_rate
+            low, high = (low, price) if is_enough else (price, high)
+        # In whole batches the rule's fill rate jumps with the price, so fit a line through nearby prices.
         prices, late = high * _AROUND, []
         for price in prices.tolist():
             self.best_at(price)
@@ -84,7 +80,10 @@ def best_size(cost: Callable[[float], float], batch: float, least: float, most: 
     low, high = max(1, int(np.ceil(least / batch - DUST))), int(most / batch + DUST)
     if high < low:
         return least
-    of_batches = cache(lambda batches: cost(batches * batch))
+
+    def of_batches(batches: int) -> float:
+        return cost(batches * batch)
+
     step = max(1, (high - low) // _COARSE_SIZES)
     best = min([*range(low, high, step), high], key=of_batches)
     while step > max(1, _FINEST_SHARE * best):
