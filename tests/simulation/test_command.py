@@ -151,5 +151,5 @@ def test_what_a_history_leaves_out_or_blurs_is_noted(tmp_path):
 
 
 def test_the_restaurant_of_the_docs_is_a_valid_plant():
-    plant = read_plant(Path(__file__).parents[2] / "benchmarks" / "restaurant", SheetOptions())
+    plant = read_plant(Path(__file__).parents[2] / "benchmarks/sales/restaurant.json", SheetOptions())
     assert len(plant.materials) == 7
