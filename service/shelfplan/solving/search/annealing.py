@@ -6,6 +6,7 @@ from shelfplan.planning.problem import Floats, Ints
 from shelfplan.planning.tolerances import WHOLE
 from shelfplan.solving.search import order_moves, run_moves
 from shelfplan.solving.search.compiled import kernel, part
+from shelfplan.solving.search.group_moves import shift_together
 from shelfplan.solving.search.pricing import price_move
 from shelfplan.solving.search.state import (
     DIRTY,
@@ -29,6 +30,8 @@ PRICE_AS_GIVEN, PRICE_DERIVED, RELEASE, PULL_FORWARD, ANNEAL, ANNEAL_PATCH, UNDO
 # Staying with an item keeps its rows in the processor's cache. The more items, the more that matters.
 _MOVES_AN_ITEM, _MOVERS_A_MOVE = 4, 50
 PULLS_AN_OPTION = 7
+_IN_GROUPS = 0.1
+"""The share of a product's moves that take linked runs and orders along."""
 _PRICED_IN_FULL = 0.1
 """The share of moves that are not given up early, since a few gain far more than is usual."""
 
@@ -100,7 +103,11 @@ def run_steps(
 def _propose(tables: Tables, state: State, i: int, o: int) -> None:
     item, option, kind = tables.items[i], tables.options[o], chance(state)
     may_round_up = option["breaks_from"] < option["breaks_to"] or option["delivery"] >= 0
-    if item["is_pool"] and kind < 0.6:
+    if not item["bought"] and chance(state) < _IN_GROUPS:
+        run = _next_run(tables, state, i, o)
+        if run >= 0:
+            shift_together(tables, state, run)
+    elif item["is_pool"] and kind < 0.6:
         order_moves.substitute(tables, state, o)
     elif item["derived"] and (item["safety_stock"] > 0 or item["has_demand"]) and chance(state) < 0.3:
         order_moves.dip(tables, state, i, o)
@@ -115,8 +122,17 @@ def _propose(tables: Tables, state: State, i: int, o: int) -> None:
     elif kind > (0.7 if state.cells[i, SHORT] > WHOLE or item["shortage_cost"] < math.inf else 0.97):
         run_moves.resize(tables, state, i, o)
     else:
-        for _ in range(item["options_from"], item["options_to"]):
-            if state.cells[o, QUANTITY] > 0:
-                run_moves.shift_run(tables, state, i, o)
-                break
-            o = o + 1 if o + 1 < item["options_to"] else item["options_from"]
+        run = _next_run(tables, state, i, o)
+        if run >= 0:
+            run_moves.shift_run(tables, state, i, run)
+
+
+@part
+def _next_run(tables: Tables, state: State, i: int, o: int) -> int:
+    """The item's first option with a quantity, from `o` on and round again; or -1."""
+    item = tables.items[i]
+    for _ in range(item["options_from"], item["options_to"]):
+        if state.cells[o, QUANTITY] > 0:
+            return o
+        o = o + 1 if o + 1 < item["options_to"] else item["options_from"]
+    return -1

@@ -104,10 +104,10 @@ class Chain:
             if heat and progress > _COOL_UNTIL:
                 heat = 0.3 * _COLDEST * (progress < _GREEDY_FROM)
             if not schedule.strict:
-                self._adjust(penalties, moves / schedule.moves, progress)
+                self._adjust(penalties, moves / max(moves, schedule.moves), progress)
             self._run(annealing.ANNEAL, moves, heat, patch)
             done += moves
-            progress = done / schedule.moves
+            progress = done / max(schedule.moves, 1)
             if schedule.deadline is not None:
                 progress = max(progress, (time.monotonic() - began) / max(schedule.deadline - began, 1e-3))
         self.moves_made = done

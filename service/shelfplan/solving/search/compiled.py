@@ -13,7 +13,8 @@ from shelfplan.planning import tolerances
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 _COMPILED_SOURCES = (
-    "compiled state shelf top_up picking walk pricing run_moves order_moves annealing lot_sizing relaxation"
+    "compiled state shelf top_up picking walk pricing "
+    "run_moves order_moves group_moves annealing lot_sizing relaxation"
 )
 
 

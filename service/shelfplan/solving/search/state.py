@@ -28,6 +28,7 @@ FIRST, LAST = range(2)
 LOGGED, KEPT, DIRTY = range(3)
 PATCH_LOG = 400_000
 """The room in the log for moves that are kept for now, and may be undone together."""
+_LARGEST_GROUP = 32
 _SHELF = np.dtype([("left", "f8"), ("grade", "i4"), ("last", "i4"), ("arrival", "i4")], align=True)
 
 
@@ -47,6 +48,8 @@ class State(NamedTuple):
     """The items that the current move touches and that are yet to be priced, parents last."""
     span: Ints
     """[item, column]: the steps that the move touches."""
+    group: Ints
+    """The options that the current move shifts together."""
     log_cell: Ints
     log_value: Floats
     counts: Ints
@@ -69,6 +72,7 @@ def empty_state(tables: Tables, seed: int) -> State:
         leftover=np.zeros(len(tables.arrivals)),
         dirty=np.zeros(len(items) + 1, np.int64),
         span=np.zeros((len(items), 2), np.int64),
+        group=np.zeros(_LARGEST_GROUP, np.int64),
         log_cell=np.zeros(2 * (half + PATCH_LOG), np.int64),
         log_value=np.zeros(2 * (half + PATCH_LOG)),
         counts=np.zeros(3, np.int64),
