@@ -29,8 +29,8 @@ _RELAXED_SHARE = 0.93
 _ROUNDING_NODES = 200
 _UNTUNED_FROM = 500
 """Variables."""
-_COVER_SPANS = {True: 6, False: 4}
-"""In periods, for a smooth problem and for others."""
+_CLOSES_UNAIDED = 400
+"""Options. Up to this size the solver's own cuts all but close the gap of a smooth problem with backlog."""
 _FORMULATING = 1e-4
 """Seconds an option."""
 
@@ -51,6 +51,16 @@ class Milp:
         self.is_smooth = not coarse.any()
         """Once the setups are chosen, what is left is all but a linear program."""
 
+    @property
+    def _cover_span(self) -> int:
+        """In periods. Where demand may wait, cover cuts are weak and get in the way of the solver's own."""
+        problem = self.incumbent.problem
+        if not self.is_smooth:
+            return 4
+        if np.isinf(problem.backlog_cost).all():
+            return 6
+        return 0 if len(problem.options) <= _CLOSES_UNAIDED else 3
+
     def can_be_built(self) -> bool:
         clock = self.incumbent.clock
         return (
@@ -69,7 +79,7 @@ class Milp:
     def formulate(
         self, goal: int, give_up: GiveUp, among: Score | None = None, cuts: bool = True
     ) -> Formulation | None:
-        best, span = self.incumbent.best, _COVER_SPANS[self.is_smooth] * cuts
+        best, span = self.incumbent.best, self._cover_span * cuts
         try:
             model = Formulation(
                 self.incumbent.ranges,
