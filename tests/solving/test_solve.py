@@ -17,15 +17,19 @@ from shelfplan.engine import PlanRequest, make_plan
 from shelfplan.messages import SolveOptions
 from shelfplan.planning.build import build_problem
 from shelfplan.planning.mrp import lot_for_lot
+from shelfplan.planning.problem import Solution
 from shelfplan.planning.replay import replay
 from shelfplan.solving import process
+from shelfplan.solving.clock import Clock
+from shelfplan.solving.incumbent import Incumbent
 from shelfplan.solving.milp import highs
 from shelfplan.solving.milp.backends import Solver
 from shelfplan.solving.milp.linear import Effort, ProgramBuilder
 from shelfplan.solving.outcome import SolveStopped
+from shelfplan.solving.portfolio import Portfolio
 from shelfplan.solving.search import annealing, relaxation
 from shelfplan.solving.solve import solve, warm_up
-from tests.model.tiny import case
+from tests.model.tiny import case, line
 
 # A setup costs 100, and a week's stock of 10 costs 30: two runs (260) beat one (280) and four (400).
 TINY = {
@@ -105,6 +109,27 @@ def test_the_gap_is_given_as_a_share_and_in_money(small):
     assert figures.gap_cost == pytest.approx(figures.objective - figures.bound)
     assert figures.gap == pytest.approx(figures.gap_cost / figures.objective)
     assert 0.001 < figures.gap < 0.05
+
+
+def test_the_least_work_limit_still_gives_a_plan():
+    plan = make_plan(PlanRequest(*generate("small", 2, deep=True)), SolveOptions(work_limit=1e-9)).plan
+    assert plan.solve.stopped_by == "work_limit"
+    assert plan.production
+
+
+def test_an_unproven_plan_from_a_solver_ends_on_first_days():
+    """Resin is needed on Wednesday, and costs the same if it comes on Monday."""
+    resin = {"item": "resin", "unit_cost": 2, "order_cost": 40, "holding_cost": 1, "shelf_life": "P4D"}
+    problem = build_problem(*case(materials=[resin], lines=[line("resin", "01-14", 10)]))
+    monday, wednesday = (10.0 * (problem.options.day == day) for day in (7, 9))
+    clock = Clock(time.monotonic() + 600, threading.Event())
+    incumbent = Incumbent(problem, SolveOptions(), replay(problem, Solution(wednesday)), clock)
+    portfolio = Portfolio(incumbent)
+    portfolio._load(may_compile=True)
+    portfolio.milp.solver.has_run = True
+    portfolio.finish()
+    assert wednesday.any()
+    assert incumbent.best.solution.quantity.tolist() == monday.tolist()
 
 
 def test_a_wide_gap_is_proven_without_the_whole_time(small):

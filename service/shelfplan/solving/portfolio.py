@@ -46,6 +46,7 @@ class Portfolio:
         self.compiling = threading.Event()
         self._size = len(incumbent.problem.options)
         self._scales: Scales | None = None
+        self._ready_at = 0.0
         self._search_is_ready, self._has_searched = threading.Event(), threading.Event()
         self._improving, self._is_loading_slowly = True, False
         self._bounded_among: Score | None = None
@@ -73,7 +74,11 @@ class Portfolio:
 
     def finish(self) -> None:
         """Runs when all tasks have ended."""
-        if self._size <= _SMALL and self._incumbent.optimal and self.milp.solver.has_run:
+        if not self.milp.solver.has_run or self._size > _MEDIUM:
+            return
+        if not self._incumbent.problem.whole_periods and (searcher := self._searcher(0)):
+            searcher.pull_forward()
+        if self._size <= _SMALL and self._incumbent.optimal:
             self.milp.break_ties(self._clock.must_end)
 
     def _improve(self) -> None:
@@ -98,7 +103,7 @@ class Portfolio:
 
     def _help(self, lane: int) -> None:
         self._search_is_ready.wait()
-        if self._size > TINY:
+        if self._size > TINY and (self._improving or not self._incumbent.problem.is_replan):
             self._search(lane, self._clock.deadline, bounds=False)
 
     def _in_turn(self) -> None:
@@ -171,13 +176,14 @@ class Portfolio:
         if not self._incumbent.is_over():
             with self._clock.computing():
                 self._scales = Scales(self._incumbent.ranges)
+            self._ready_at = time.monotonic()
 
     def _searcher(self, lane: int, may_overload: bool = False) -> Searcher | None:
         if self._scales is None:
             return None
         from shelfplan.solving.searcher import Searcher
 
-        return Searcher(self._incumbent, self._scales, lane, may_overload)
+        return Searcher(self._incumbent, self._scales, lane, may_overload, self._ready_at)
 
     def _search(self, lane: int, ends_by: float, bounds: bool) -> None:
         """Fix-and-optimise gets a share of the time that grows while it outdoes the search."""
@@ -210,6 +216,9 @@ class Portfolio:
             searched, took, rounds = incumbent.best.score.objective, time.monotonic() - began, rounds + 1
             if bounds and not is_tiny:
                 self._bound(incumbent.best.score, 0.02)
+            # On a larger model, few steps of fix-and-optimise fit into the limit.
+            if sizes_lots and rounds == 1 and self._size > _SMALL:
+                parts.search_setups(ends_by, incumbent.is_over)
             if has_parts and rounds > 2 - is_tiny and not self._clock.is_starved:
                 until = min(ends_by, time.monotonic() + max(share * took, 0.1))
                 while goes_on(until):

@@ -26,11 +26,16 @@ _FEWEST_MOVES, _REPLAN_A_MOVE = 100_000, 0.85e-6
 
 
 class Searcher:
-    def __init__(self, incumbent: Incumbent, scales: Scales, lane: int, may_overload: bool) -> None:
-        """`may_overload`: a linear program sizes the lots of `latest`, so it need not fit."""
+    def __init__(
+        self, incumbent: Incumbent, scales: Scales, lane: int, may_overload: bool, ready_at: float
+    ) -> None:
+        """`may_overload`: a linear program sizes the lots of `latest`, so it need not fit.
+
+        `ready_at` is the `time.monotonic()` from which any thread could search.
+        """
         self.latest: Floats | None = None
         """What the last round ended with, even if it breaks a limit."""
-        self._incumbent, self._scales = incumbent, scales
+        self._incumbent, self._scales, self._ready_at = incumbent, scales, ready_at
         self._chain = Chain(scales, incumbent.options.seed * 64 + lane)
         self._moves = max(_FIRST_ROUND * scales.moves_a_sweep, 1000)
         self._moves_a_second = 5e5
@@ -73,16 +78,24 @@ class Searcher:
             give_up,
         )
 
+    def pull_forward(self) -> None:
+        """Puts the best plan on first days where they serve as well. A MILP may have chosen any day."""
+        pulled = self._chain.polish(self._incumbent.best.solution.quantity, lambda: True)
+        self._incumbent.offer(self._chain.solution(pulled)[0], wins_ties=True)
+
     def _replan(self, mended: Floats, ends_by: float, give_up: GiveUp) -> None:
-        """Buyers are waiting, so one run must do. It goes to the items that the news have disturbed."""
-        scales, options, began = self._scales, self._incumbent.problem.options, time.monotonic()
+        """Buyers are waiting, so one run must do. It goes to the items that the news have disturbed.
+
+        A thread that joins late ends its run with the others.
+        """
+        scales, options = self._scales, self._incumbent.problem.options
         with self._incumbent.clock.computing():
             settled = self._chain.anneal(mended, Schedule(self._moves // 2, heat=0), give_up)
             self._offer(settled)
         movers = scales.movers_near(np.unique(options.item[settled != options.previous]))
         if len(movers):
             moves = max(_REPLAN * len(movers) * scales.problem.periods, _FEWEST_MOVES)
-            due = min(ends_by, began + _REPLAN_A_MOVE * moves / self._incumbent.clock.pace)
+            due = min(ends_by, self._ready_at + _REPLAN_A_MOVE * moves / self._incumbent.clock.pace)
             self._anneal(settled, Schedule(moves, deadline=due, movers=movers), give_up)
         # A shortage that may be avoidable is worth more tries.
         self.has_done_enough = self._incumbent.only_cost_is_open

@@ -1,5 +1,7 @@
 """Improves a plan by solving the MILP with most of its setups held. Its bounds say nothing of the whole."""
 
+import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +10,18 @@ from shelfplan.planning.problem import Flags, Floats, LimitKind
 from shelfplan.solving.milp.backends import GiveUp
 from shelfplan.solving.milp.exact import Milp
 from shelfplan.solving.milp.formulation import Formulation
+from shelfplan.solving.milp.linear import Vector
+from shelfplan.solving.milp.setup_search import descend, dive, setups_of
 from shelfplan.solving.milp.variants import adding_to, holding, pricing_shortage
+from shelfplan.solving.process import ChildEnded, borrowed_child
 
 _NODES, _GAP = 50, 1e-5
 # Sizes of a part, in items times periods
 _SMALLEST, _LARGEST = 16, 300
 _SHORT_SPAN = 8
+# The share of the time left that a dive may take, and how much dearer than the best plan it may end
+_DIVE_SHARE, _DIVE_WITHIN = 0.25, 0.1
+_DESCENT_SECONDS = 2
 
 Part = tuple[frozenset[int], range]
 """Items and periods."""
@@ -26,6 +34,7 @@ class FixAndOptimise:
 
         self._size = float(_SMALLEST * (1.5 if milp.is_smooth else 1))
         self._period = problem.calendar.period_of[problem.options.day]
+        self._nothing = np.zeros(len(problem.options), dtype=bool)
         self._model: Formulation | None = None
         self._plan = milp.incumbent.best
         self._tried: set[Part] = set()
@@ -47,7 +56,36 @@ class FixAndOptimise:
             program = pricing_shortage(model, adding_to(model, setups))
             effort = self._milp.effort(0, None)._replace(may_be_infeasible=True)
             if (values := self._milp.solver.run(program, effort, lambda _: None, give_up).values) is not None:
-                self._solve(model, np.zeros(len(setups), dtype=bool), model.quantities(values), give_up)
+                self._keep_setups(model, values, give_up)
+
+    def search_setups(self, ends_by: float, give_up: GiveUp) -> None:
+        """Runs the setup search for as long as it gains, unless a dive shows that it does not suit."""
+        incumbent = self._milp.incumbent
+        if self._milp.solver.backend != "highs" or not (model := self._current_model(give_up)):
+            return
+        program, setups = pricing_shortage(model, model.program), setups_of(model)
+        values = _in_a_child(give_up, dive, program, setups, _DIVE_SHARE * (ends_by - time.monotonic()))
+        best = incumbent.best.score
+        if values is None or (
+            model.claims(values).objective > best.objective + _DIVE_WITHIN * abs(best.objective)
+            and not any(best.shortage)
+        ):
+            return
+        began, before = time.monotonic(), None
+        self.size_lots(model.quantities(values), give_up)
+        settling = time.monotonic() - began
+        while incumbent.best is not before and (left := ends_by - time.monotonic()) > 2 * settling:
+            if give_up() or not (model := self._current_model(give_up)):
+                return
+            before, seconds = incumbent.best, min(_DESCENT_SECONDS, left - settling)
+            held = holding(model, self._nothing, before.solution.quantity, quantities=False)
+            program, seed = pricing_shortage(model, held), int(self._random.integers(2**30))
+            values = _in_a_child(give_up, descend, program, setups_of(model), seconds, seed)
+            if values is not None:
+                self._keep_setups(model, values, give_up)
+
+    def _keep_setups(self, model: Formulation, values: Vector, give_up: GiveUp) -> None:
+        self._solve(model, self._nothing, model.quantities(values), give_up)
 
     def _current_model(self, give_up: GiveUp) -> Formulation | None:
         milp, best = self._milp, self._milp.incumbent.best
@@ -118,3 +156,12 @@ class FixAndOptimise:
         user, on_line = ranges.problem.options.item[loads.option], limits.kind[loads.to] == LimitKind.RESOURCE
         shared = np.isin(loads.to, loads.to[on_line & np.isin(user, list(items))])
         return set(user[shared].tolist()) - items
+
+
+def _in_a_child(give_up: GiveUp, work: Callable[..., Vector | None], *arguments: object) -> Vector | None:
+    try:
+        with borrowed_child() as child:
+            return child.wait(child.call(work, *arguments), lambda _: None, give_up)
+    except ChildEnded:
+        # The solve goes on without it. A solver that cannot run at all is reported by the MILP.
+        return None

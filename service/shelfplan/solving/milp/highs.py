@@ -1,13 +1,16 @@
 """Solves a program with HiGHS."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 
-from shelfplan.solving.milp.linear import Effort, Program, Report, Reporter
+from shelfplan.solving.milp.linear import Effort, Program, Report, Reporter, Vector
 
 _REPORT_EVERY = 0.1
 _NODES_TO_START = 50
@@ -25,14 +28,38 @@ _NO_HEURISTICS = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+# Each of these would cost more than the few pivots that a solve from the last basis takes.
+_FOR_SHORT_SOLVES = {
+    "presolve": "off",
+    "simplex_dual_edge_weight_strategy": 1,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+}
+
+
+class Relaxation:
+    """A program with no whole numbers, solved again from its last basis as columns are held."""
+
+    def __init__(self, program: Program) -> None:
+        self._solver = _solver_with(_FOR_SHORT_SOLVES)
+        self._solver.passModel(_as_highs(replace(program, integer=program.integer[:0])))
+
+    def hold(self, columns: NDArray[np.int64], values: Vector) -> None:
+        self._solver.changeColsBounds(len(columns), columns.astype(np.int32), values, values)
+
+    def solve(self, below: float = inf) -> float | None:
+        """The least objective. None if there is no solution, or none `below` that."""
+        self._solver.setOptionValue("objective_bound", float(below))
+        self._solver.run()
+        is_solved = self._solver.getModelStatus() == _STATUS.kOptimal
+        return float(self._solver.getObjectiveValue()) if is_solved else None
+
+    @property
+    def values(self) -> Vector:
+        return np.array(self._solver.getSolution().col_value)
 
 
 def run(program: Program, effort: Effort, report: Reporter) -> Report:
-    solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     options: dict[str, object] = {
-        "output_flag": False,
-        # Its tree search is serial, and the thread count cannot change within a process.
-        "threads": 1,
         "time_limit": float(effort.seconds),
         "mip_rel_gap": float(effort.gap),
         "random_seed": effort.seed,
@@ -40,8 +67,7 @@ def run(program: Program, effort: Effort, report: Reporter) -> Report:
         **(_NO_HEURISTICS if effort.trust_start else {}),
         **({} if effort.nodes is None else {"mip_max_nodes": effort.nodes}),
     }
-    for name, value in options.items():
-        solver.setOptionValue(name, value)
+    solver = _solver_with(options)
     if solver.passModel(_as_highs(program)) == highspy.HighsStatus.kError:
         return Report("failed", detail="HiGHS refused the model")
     _start_from(solver, program, effort)
@@ -61,6 +87,14 @@ def run(program: Program, effort: Effort, report: Reporter) -> Report:
     if program.integer.any():
         return Report("optimal" if optimal else "stopped", values, info.mip_dual_bound, info.mip_node_count)
     return Report("optimal", values, info.objective_function_value) if optimal else Report("stopped", values)
+
+
+def _solver_with(options: Mapping[str, object]) -> Any:
+    solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    # Its tree search is serial, and the thread count cannot change within a process.
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+        solver.setOptionValue(name, value)
+    return solver
 
 
 def _start_from(solver: Any, program: Program, effort: Effort) -> None:

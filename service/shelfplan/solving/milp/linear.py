@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf, nan
 from typing import Literal, NamedTuple
 
@@ -49,6 +50,30 @@ class Program:
     row_starts: NDArray[np.int32]
     columns: NDArray[np.int32]
     coefficients: Vector
+
+    @cached_property
+    def rows(self) -> NDArray[np.int64]:
+        """The row of each coefficient."""
+        return np.repeat(np.arange(len(self.row_lower)), np.diff(self.row_starts))
+
+    def part(self, free: NDArray[np.bool_], values: Vector) -> "Program":
+        """The program over the `free` columns, with all others at their `values`."""
+        stays, held = free[self.columns], values * ~free
+        lengths = np.bincount(self.rows[stays], minlength=len(self.row_lower))
+        taken = np.bincount(self.rows, self.coefficients * held[self.columns], len(lengths))
+        return Program(
+            cost=self.cost[free],
+            offset=self.offset + float(self.cost @ held),
+            lower=self.lower[free],
+            upper=self.upper[free],
+            integer=self.integer[free],
+            start=self.start[free],
+            row_lower=(self.row_lower - taken)[lengths > 0],
+            row_upper=(self.row_upper - taken)[lengths > 0],
+            row_starts=np.append(0, np.cumsum(lengths[lengths > 0])).astype(np.int32),
+            columns=(np.cumsum(free) - 1)[self.columns[stays]].astype(np.int32),
+            coefficients=self.coefficients[stays],
+        )
 
 
 class ProgramBuilder:
