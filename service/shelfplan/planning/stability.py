@@ -18,6 +18,8 @@ _PERIODS_IN_VIEW = 4
 _HALF_LIFE = 3
 _SURPLUS_SHARE = 0.05
 _DAYS_IN_VIEW = 7
+# A forecast that wobbles around a batch's edge would otherwise drop the batch one week and add it the next.
+_COMING_WEEK = 2
 _AS_PROJECTED = 1e-4
 
 
@@ -40,8 +42,10 @@ def anchored(problem: Problem, commitments: Commitments) -> Problem:
     period, soonest = calendar.period_of[options.day], np.full(count, problem.periods)
     np.minimum.at(soonest, options.item, period)
     periods_out_of_view = np.maximum(0, period - soonest[options.item] + 1 - _PERIODS_IN_VIEW)
-    periods_out_of_view[options.placed <= _DAYS_IN_VIEW] = 0
-    change_cost = keepable * policy.change_threshold * order_cost * 0.5 ** (periods_out_of_view / _HALF_LIFE)
+    weight = 0.5 ** (periods_out_of_view / _HALF_LIFE)
+    # Under a spread, the coming week's orders must stay free to answer to what was sold.
+    weight[options.placed <= _DAYS_IN_VIEW] = _COMING_WEEK if problem.variance_by_day is None else 1
+    change_cost = keepable * policy.change_threshold * order_cost * weight
     if policy.ending_stock == "value":
         _release_surplus(problem, previous, change_cost)
     if policy.change_threshold and commitments.projected:
