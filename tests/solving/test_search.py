@@ -168,3 +168,20 @@ def test_polishing_never_makes_a_plan_worse(problem, seed):
     assume(fits and still_fits)
     # The trace of cost that breaks ties may outweigh a smaller saving.
     assert not before._replace(objective=before.objective + 0.01).beats(after)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_relief_meets_all_demand_on_full_lines_where_mrp_falls_short(seed):
+    problem = build_problem(*SHAPES["deep"]("large", seed))
+    start = lot_for_lot(problem)
+    assert replay(problem, start).lost.sum() > 400
+    relieved = chain_for(problem).relieve(start.quantity, lambda: False)
+    assert not replay(problem, Solution(relieved)).lost.any()
+
+
+def test_relief_gives_up_on_a_shortage_that_no_plan_avoids():
+    plant, forecast, inventory = SHAPES["deep"]("small", 1)
+    problem = build_problem(plant, forecast, inventory.model_copy(update={"lots": [], "receipts": []}))
+    start = lot_for_lot(problem)
+    relieved = replay(problem, Solution(chain_for(problem).relieve(start.quantity, lambda: False)))
+    assert 0 < relieved.score.shortage[0] <= replay(problem, start).score.shortage[0]

@@ -233,7 +233,8 @@ class Portfolio:
             self.milp.check_licence()
         self._bound(incumbent.best.score.without_shortage(), 0.2)
         if not incumbent.only_cost_is_open:
-            self._has_searched.wait(max(0, self._clock.seconds_left) if incumbent.options.threads > 1 else 0)
+            # On a huge problem the first round is also the last, and the bound cannot wait for it.
+            self._has_searched.wait(max(0, self._clock.seconds_left) / 3 * (incumbent.options.threads > 1))
             self._bound(incumbent.best.score, 0.02)
             if self.milp.can_be_built():
                 self.milp.prove(range(incumbent.cost_goal), incumbent.is_done, None, good_start=False)

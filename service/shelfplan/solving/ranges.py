@@ -1,6 +1,6 @@
 """How little and how much of each item a best plan can supply. Both tighten the models."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from fractions import Fraction
 from functools import cached_property
 from math import gcd, lcm
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shelfplan.planning.problem import Floats, Ints, Problem, Role
+from shelfplan.planning.problem import Floats, Ints, LimitKind, Problem, Role
 from shelfplan.planning.shelf import draw_down
 from shelfplan.planning.timetables import Leftover
 from shelfplan.planning.tolerances import DUST, SOLVER_SLACK, WHOLE
@@ -64,6 +64,13 @@ class Ranges:
             self.parents[edge.component].append(edge)
             self.components[edge.parent].append(edge)
         self._least: dict[tuple[float, ...], Floats] = {}
+
+    def sharing_a_line(self, items: Collection[int]) -> set[int]:
+        """All that take from a resource which one of these items takes from."""
+        loads, limits = self.problem.loads, self.problem.limits
+        user, on_line = self.problem.options.item[loads.option], limits.kind[loads.to] == LimitKind.RESOURCE
+        shared = np.isin(loads.to, loads.to[on_line & np.isin(user, list(items))])
+        return set(user[shared].tolist())
 
     @cached_property
     def common_batch(self) -> Floats:

@@ -17,6 +17,8 @@ _GROWTH = 4
 # The longest round, and the share of it that goes to polishing. Under shared limits a run freezes
 # early and patches have little room, so several short runs do better than one long one.
 _UNLIMITED, _LIMITED = (10_000, 0.45), (700, 0.1)
+_RELIEF = 0.3
+"""The most of the time left that is set aside for relieving shortages."""
 _POLISHING_SLICE = 0.25
 """Seconds between two exchanges with the other threads."""
 # A published plan is good already, so a re-plan starts cooler. So do plants that must stay within limits.
@@ -40,6 +42,8 @@ class Searcher:
         self._moves = max(_FIRST_ROUND * scales.moves_a_sweep, 1000)
         self._moves_a_second = 5e5
         self._most_moves_made = 0
+        self._relieving = 0.0
+        """The seconds that it last took to relieve shortages."""
         self._strict, self._may_overload = False, may_overload
         self.has_done_enough = False
 
@@ -48,6 +52,9 @@ class Searcher:
         if self._incumbent.mended is not None and self._incumbent.options.gap > 0:
             self._replan(self._incumbent.mended, ends_by, give_up)
             return
+        if not self._most_moves_made:
+            best, until = self._incumbent.best, time.monotonic() + _RELIEF * (ends_by - time.monotonic())
+            self._relieved(best.solution.quantity, best.score, lambda: time.monotonic() > until or give_up())
         self.latest = None
         began, sweep = time.monotonic(), self._scales.moves_a_sweep
         longest, share = _LIMITED if self._scales.has_limits else _UNLIMITED
@@ -62,8 +69,12 @@ class Searcher:
             # More than is possible, so that the deadline sets the pace.
             moves = int((1.5 if self._most_moves_made else 10) * possible)
             polishing = share * (is_last and possible > _WORTH_POLISHING * sweep)
-        self.run(min(moves, longest), ends_by - polishing * (ends_by - began), give_up)
-        took = max(time.monotonic() - began, 1e-6)
+        # An only round is too short to drive its overloads out again.
+        self._strict |= is_last and not self._most_moves_made and not self._may_overload
+        relieving = 0 if self._strict else min(self._relieving, _RELIEF * (ends_by - began))
+        kept_back = max(polishing * (ends_by - began), relieving)
+        self.run(min(moves, longest), ends_by - kept_back, give_up)
+        took = max(time.monotonic() - began - self._relieving, 1e-6)
         self._moves_a_second = self._chain.moves_made / took
         self._most_moves_made = max(self._most_moves_made, self._chain.moves_made)
         self._moves = min(_GROWTH * self._moves, longest)
@@ -112,7 +123,18 @@ class Searcher:
         with self._incumbent.clock.computing():
             self.latest = self._chain.anneal(quantity, schedule._replace(heat=heat, strict=strict), give_up)
             score = self._offer(self.latest)
+        score = self._relieved(self.latest, score, give_up)
         self._strict = not strict and start._replace(objective=0).beats(score._replace(objective=0))
+
+    def _relieved(self, quantity: Floats, score: Score, give_up: GiveUp) -> Score:
+        """The score of a plan once the shortages that full lines may have caused are worked on."""
+        incumbent, began = self._incumbent, time.monotonic()
+        is_least = incumbent.only_cost_is_open and score.shortage <= incumbent.best.score.shortage
+        if self._scales.has_limits and not self._may_overload and any(score.shortage) and not is_least:
+            with incumbent.clock.computing():
+                score = self._offer(self._chain.relieve(quantity, give_up))
+        self._relieving = time.monotonic() - began
+        return score
 
     def _polish(self, ends_by: float, give_up: GiveUp) -> None:
         while time.monotonic() < ends_by and not give_up():

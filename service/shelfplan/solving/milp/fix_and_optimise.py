@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from shelfplan.planning.problem import Flags, Floats, LimitKind
+from shelfplan.planning.problem import Flags, Floats
 from shelfplan.solving.milp.backends import GiveUp
 from shelfplan.solving.milp.exact import Milp
 from shelfplan.solving.milp.formulation import Formulation
@@ -145,17 +145,10 @@ class FixAndOptimise:
 
     def _neighbours(self, items: set[int], by_line: bool) -> set[int]:
         ranges = self._milp.incumbent.ranges
-        if not by_line:
-            return {
-                i
-                for item in items
-                for edge in ranges.components[item] + ranges.parents[item]
-                for i in edge[:2]
-            } - items
-        loads, limits = ranges.problem.loads, ranges.problem.limits
-        user, on_line = ranges.problem.options.item[loads.option], limits.kind[loads.to] == LimitKind.RESOURCE
-        shared = np.isin(loads.to, loads.to[on_line & np.isin(user, list(items))])
-        return set(user[shared].tolist()) - items
+        if by_line:
+            return ranges.sharing_a_line(items) - items
+        edges = (edge for item in items for edge in ranges.components[item] + ranges.parents[item])
+        return {item for edge in edges for item in edge[:2]} - items
 
 
 def _in_a_child(give_up: GiveUp, work: Callable[..., Vector | None], *arguments: object) -> Vector | None:

@@ -39,6 +39,8 @@ _PENALTY_RISE, _PENALTY_FALL = 1.5, 0.9
 """For each hundredth of a run."""
 # Shares of a run: when overloads start to be driven out, when cooling ends, and when only gains are taken.
 _FIRM_FROM, _COOL_UNTIL, _GREEDY_FROM = 0.8, 0.93, 0.98
+_MELTING, _TRIES = 30, 25
+"""The heat around a shortage, and how many times in a row that may fail, beyond once for each."""
 
 
 class Schedule(NamedTuple):
@@ -121,13 +123,32 @@ class Chain:
         self._load(start)
         random = np.random.default_rng(self.state.random)
         while not give_up():
-            patch = self._scales.patch(random)
-            moves = int(random.integers(1, 6)) * len(patch.movers) * (patch.end - patch.first)
-            heats = (*np.geomspace(random.uniform(0.2, 0.7), _COLDEST, 6), 0)
-            if sum(self._run(annealing.ANNEAL_PATCH, moves, heat, patch) for heat in heats) > 0:
-                self._run(annealing.UNDO_PATCH, 0)
-            self.state.counts[:] = 0
+            self._reheat(self._scales.patch(random), random)
         return self._quantities()
+
+    def relieve(self, start: Floats, give_up: Callable[[], bool]) -> Floats:
+        """Melts the plan around one shortage after another, until none is left or they will not yield.
+
+        On full lines, room for a run is had only by moving many others, none of which gains by itself.
+        """
+        self._load(self.solution(start)[0].quantity)
+        random = np.random.default_rng(self.state.random)
+        price = self._scales.tables.items["loss_price"][self._problem.steps.item]
+        lost, failures = self.state.cells[: len(price), LOST], 0
+        while (short := np.flatnonzero((lost > DUST) * price)).size and failures < _TRIES + short.size:
+            if give_up():
+                break
+            before = lost @ price
+            self._reheat(self._scales.patch_around(random.choice(short), random), random, _MELTING)
+            failures = 0 if lost @ price < before * (1 - SOLVER_SLACK) else failures + 1
+        return self._quantities()
+
+    def _reheat(self, patch: Patch, random: np.random.Generator, heat: float = 1) -> None:
+        moves = int(random.integers(1, 6)) * len(patch.movers) * (patch.end - patch.first)
+        heats = (*np.geomspace(heat * random.uniform(0.2, 0.7), _COLDEST, 6), 0)
+        if sum(self._run(annealing.ANNEAL_PATCH, moves, each, patch) for each in heats) > 0:
+            self._run(annealing.UNDO_PATCH, 0)
+        self.state.counts[:] = 0
 
     def _adjust(self, penalties: Floats, step: float, progress: float) -> None:
         """A penalty rises while its limit is overloaded and sinks while it is not. In the end all forbid."""

@@ -145,6 +145,19 @@ class Scales:
         first = int(np.clip(random.integers(-span // 2, periods - span // 2 + 1), 0, periods - span))
         return Patch(np.array(4 * chosen + components), first, first + span)
 
+    def patch_around(self, step: int, random: np.random.Generator) -> Patch:
+        """What could be in the way of a step's demand: its bill, all on the same lines, and their parents."""
+        problem, ranges = self.problem, self.ranges
+        item, period = int(problem.steps.item[step]), int(problem.steps.period[step])
+        bill = [item]
+        for parent in bill:
+            bill += [edge.component for edge in ranges.components[parent] if edge.component not in bill]
+        near = ranges.sharing_a_line(bill).union(bill)
+        near |= {edge.parent for each in near for edge in ranges.parents[each]}
+        made = [each for each in sorted(near) if problem.made[each]]
+        first, end = period - int(random.integers(2, 8)), period + int(random.integers(2, 5))
+        return Patch(np.array(made + [item] * (1 + len(made) // 5)), max(0, first), min(problem.periods, end))
+
     def _move_stakes(self) -> Floats:
         """About how much money one move on each item puts at stake."""
         problem, use = self.problem, self.use
