@@ -4,6 +4,7 @@ It is a one-off `shelfplan plan` with HiGHS and the default limit, so loading th
 A plan that is 3% or more above the folder's best known cost exits 1.
 """
 
+import argparse
 import json
 import subprocess
 import sys
@@ -14,7 +15,11 @@ BUSY_PROCESSES, NICENESS, MOST_OVER = 6, 5, 0.03
 
 
 def main() -> int:
-    folder = sys.argv[1]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", help="a case whose expected.json states a best_known cost")
+    folder = parser.parse_args().folder
+    if (best_known := expected_cost(folder)) is None:
+        parser.error(f"{folder} has no expected.json with a best_known cost")
     busy = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(BUSY_PROCESSES)]
     try:
         command = [sys.executable, "-c", "from shelfplan.cli import main; main()", "plan", folder, "--json"]
@@ -23,7 +28,7 @@ def main() -> int:
         for process in busy:
             process.kill()
     plan = json.loads(printed)
-    over = plan["cost"]["total"] / expected_cost(folder) - 1
+    over = plan["cost"]["total"] / best_known - 1
     codes = [warning["code"] for warning in plan["warnings"]]
     print(f"{over:+.2%} over the best known after {plan['solve']['seconds']:.1f} s. Warnings: {codes}")
     return int(over >= MOST_OVER)

@@ -1,11 +1,12 @@
 """What a spread adds to a plan, in time and memory. A missed target exits 1.
 
-    python -m benchmarks.uncertainty [SHAPE ...]
+    python -m benchmarks.uncertainty [--shapes SHAPE ...]
 
 Each plant is planned as it is and with a spread on every line, in a process of its own and with one small
 fixed effort. Then the large one is planned under a time limit. On a busy machine, read only processor time.
 """
 
+import argparse
 import resource
 import sys
 import time
@@ -71,4 +72,6 @@ def main(shapes: list[str]) -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(not main(sys.argv[1:] or list(SHAPES)))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=list(SHAPES))
+    sys.exit(not main(parser.parse_args().shapes))
