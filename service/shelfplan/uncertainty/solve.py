@@ -14,7 +14,7 @@ from shelfplan.uncertainty import rollout
 from shelfplan.uncertainty.hedge import Hedge
 
 # Of the time limit: the most for today's decisions, and the most that is kept back for stating the risks
-_DECIDING, _STATING = 0.5, 0.15
+_DECIDING, _STATING = 0.5, 0.2
 
 
 def solve_uncertain(
@@ -39,7 +39,8 @@ def solve_uncertain(
         return seconds < _DECIDING * options.time_limit
 
     hedge = Hedge(problem, forecast, inventory, commitments, in_time)
-    kept_back = min(_STATING * options.time_limit, (time.monotonic() - started) / 3)
+    # Stating the risks and explaining a hedged plan grow with the plant, as deciding does.
+    kept_back = min(_STATING * options.time_limit, 0.7 * (time.monotonic() - started))
     options = options.model_copy(update={"time_limit": options.time_limit - kept_back})
     problem, outcome = hedge.finished(solve(hedge.problem, options, stop, on_progress, started))
     figures = outcome.solve.model_copy(update={"seconds": time.monotonic() - started})
