@@ -19,7 +19,7 @@ _HALF_LIFE = 3
 _SURPLUS_SHARE = 0.05
 _DAYS_IN_VIEW = 7
 # A forecast that wobbles around a batch's edge would otherwise drop the batch one week and add it the next.
-_COMING_WEEK = 2
+_NEAR_BATCHES = 2
 _AS_PROJECTED = 1e-4
 
 
@@ -43,8 +43,12 @@ def anchored(problem: Problem, commitments: Commitments) -> Problem:
     np.minimum.at(soonest, options.item, period)
     periods_out_of_view = np.maximum(0, period - soonest[options.item] + 1 - _PERIODS_IN_VIEW)
     weight = 0.5 ** (periods_out_of_view / _HALF_LIFE)
+    is_near = options.placed <= _DAYS_IN_VIEW
+    weight[is_near] = 1
     # Under a spread, the coming week's orders must stay free to answer to what was sold.
-    weight[options.placed <= _DAYS_IN_VIEW] = _COMING_WEEK if problem.variance_by_day is None else 1
+    if problem.variance_by_day is None:
+        is_by_the_unit = np.isin(options.batch, (0, 1))
+        weight[is_near & ~is_by_the_unit] = _NEAR_BATCHES
     change_cost = keepable * policy.change_threshold * order_cost * weight
     if policy.ending_stock == "value":
         _release_surplus(problem, previous, change_cost)
