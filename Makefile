@@ -9,8 +9,10 @@ HAS_SYSTEM_TOOLS := $(and $(wildcard .tools/installed),$(shell command -v promto
 demo: $(READY)
 	@$(BIN)/shelfplan demo
 
+# The tests start hundreds of processes, so the source is compiled first. A third worker runs while others wait on them.
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadgroup $(if $(HAS_SYSTEM_TOOLS),,-m "not system")
+	$(BIN)/python -m compileall -q service
+	$(BIN)/pytest -n 3 --dist loadgroup $(if $(HAS_SYSTEM_TOOLS),,-m "not system")
 
 lint: $(READY)
 	$(BIN)/ruff check .

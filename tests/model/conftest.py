@@ -8,6 +8,16 @@ pytest.register_assert_rewrite("tests.model.checks")
 
 from tests.model.checks import assert_is_optimal  # noqa: E402
 
+_optima = {}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One process runs a whole module, so that the plain model solves each case once for both solvers."""
+    for item in items:
+        if item.path.parent.name == "model":
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
 
 @pytest.fixture(params=["highs", "gurobi"])
 def solver(request):
@@ -23,7 +33,9 @@ def plan(solver):
         result = shelfplan.plan(*messages, solver=solver, gap=0, time_limit=30)
         assert (result.solve.solver, result.solve.status) == (solver, "optimal")
         if with_plain_model:
-            assert_is_optimal(messages, result, optimum(*messages))
+            if (key := repr(messages)) not in _optima:
+                _optima[key] = optimum(*messages)
+            assert_is_optimal(messages, result, _optima[key])
         return result
 
     return planned
