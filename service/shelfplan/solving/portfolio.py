@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 TINY, _SMALL, _MEDIUM = 100, 400, 3000
 # How long the MILP has a tiny problem to itself before the search is loaded, and before it is compiled
 _BEFORE_LOADING, _BEFORE_COMPILING = 0.7, 3
+# And before fix-and-optimise joins it. A proof kills the solver of a step, which is slow to restart.
+_BEFORE_PARTS = 0.3
 # The least time left in which compiling, and starting a MILP solver, are worth it
 _WORTH_COMPILING, _WORTH_A_MILP = 60, 2
 _WIDE_GAP, _BUSY_PACE = 0.15, 0.6
@@ -198,6 +200,7 @@ class Portfolio:
         least_share, share = (4, 8) if is_tiny else (1, 4) if is_smooth else (0.02, 0.1)
         sizes_lots = has_parts and is_smooth and not is_tiny and not self._clock.is_starved
         searcher, rounds = self._searcher(lane, sizes_lots), 0
+        parts_from = self._ready_at + _BEFORE_PARTS * is_tiny
 
         def goes_on(until: float) -> bool:
             return (
@@ -219,7 +222,8 @@ class Portfolio:
             # On a larger model, few steps of fix-and-optimise fit into the limit.
             if sizes_lots and rounds == 1 and self._size > _SMALL:
                 parts.search_setups(ends_by, incumbent.is_over)
-            if has_parts and rounds > 2 - is_tiny and not self._clock.is_starved:
+            is_due = rounds > 2 - is_tiny and time.monotonic() > parts_from
+            if has_parts and is_due and not self._clock.is_starved:
                 until = min(ends_by, time.monotonic() + max(share * took, 0.1))
                 while goes_on(until):
                     parts.step(incumbent.is_over)
