@@ -33,7 +33,7 @@ def plan(solver):
         result = shelfplan.plan(*messages, solver=solver, gap=0, time_limit=30)
         assert (result.solve.solver, result.solve.status) == (solver, "optimal")
         if with_plain_model:
-            if (key := repr(messages)) not in _optima:
+            if (key := tuple(message.model_dump_json() for message in messages)) not in _optima:
                 _optima[key] = optimum(*messages)
             assert_is_optimal(messages, result, _optima[key])
         return result

@@ -224,3 +224,11 @@ def test_highs_does_not_report_the_bound_of_a_start_that_it_has_to_complete(monk
     monkeypatch.setattr(highs, "_REPORT_EVERY", 0)
     report = highs.run(program, Effort(60, 0), lambda news: bounds.append(news.bound))
     assert max(bounds) <= report.bound < 10_000
+
+
+def test_a_solvers_noise_does_not_reach_the_cost_of_waiting(monkeypatch):
+    # Without the search the plan is Gurobi's, which ships 2e-11 in the first week.
+    monkeypatch.setattr(Portfolio, "_searcher", lambda *_: None)
+    panel = {"item": "panel", "holding_cost": 1, "setup_cost": 50, "backlog_cost": 3}
+    request = PlanRequest(*case(products=[panel], demand={"panel": [2, 20]}))
+    assert make_plan(request, SolveOptions(solver="gurobi", gap=0)).plan.cost.backlog_penalty == 2 * 3

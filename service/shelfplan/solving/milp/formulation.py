@@ -254,6 +254,7 @@ class Formulation:
         shipped = None
         if any(self.unserved):
             shipped = np.maximum(0, problem.steps.demand - _values(self.unserved, values))
+            shipped = np.where(np.abs(shipped - shipped.round()) < DUST, shipped.round(), shipped)
         set_aside: dict[Grade, float] = defaultdict(float)
         for stock in self._stocks if problem.plant.policy.picking == "free" else ():
             for supply in stock.supplies:
