@@ -6,7 +6,8 @@ import numpy as np
 
 from shelfplan.planning.problem import Flags, Floats, Lot, Role
 from shelfplan.planning.timetables import Leftover
-from shelfplan.uncertainty.outlook import Outlook
+from shelfplan.uncertainty.lumps import lasting_share
+from shelfplan.uncertainty.outlook import Demand, Outlook
 from shelfplan.uncertainty.scenarios import scenarios
 from shelfplan.uncertainty.stock import Stock, Trace
 
@@ -28,8 +29,8 @@ class Network:
         """[item]: the other way round. It is where the problem has the item's demand."""
         self.taker[self.holder[is_pool]] = np.flatnonzero(is_pool)
         self._drawn = steps.at(self.holder[steps.item[draws.to]], problem.options.day[draws.option])
-        _, variance = outlook.stated
-        self.uncertain: Flags = variance[self.taker].any(axis=1) & (problem.role <= Role.PRODUCT)
+        has_spread = outlook.stated.variance[self.taker].any(axis=1)
+        self.uncertain: Flags = has_spread & (problem.role <= Role.PRODUCT)
         for item in np.flatnonzero(problem.made).tolist():
             self.uncertain[self.parts(item)] |= self.uncertain[item]
         self._need: dict[int, Floats] = {}
@@ -39,11 +40,8 @@ class Network:
         drawn = self._drawn[problem.draws.of(problem.options.of(item))]
         return list(np.unique(problem.steps.item[drawn]).tolist())
 
-    def stocks(self, planned: Floats, forecast: tuple[Floats, Floats]) -> Iterator[tuple[int, Stock]]:
-        """Call `pass_down` for each product before taking the next. Certain items follow `planned`.
-
-        `forecast` is the mean and the variance of demand, by item and day.
-        """
+    def stocks(self, planned: Floats, forecast: Demand) -> Iterator[tuple[int, Stock]]:
+        """Call `pass_down` for each product before taking the next. Certain items follow `planned`."""
         outlook, problem, draws = self._outlook, self._outlook.problem, self._outlook.problem.draws
         steps, options = problem.steps, problem.options
         is_pooled = problem.role[options.item] == Role.POOL
@@ -51,11 +49,14 @@ class Network:
         certain = np.bincount(self._drawn, draws.per_unit * firm[draws.option], len(steps)).astype(float)
         for item in np.flatnonzero(self.uncertain).tolist():
             own, taker = steps.of(item), int(self.taker[item])
-            demand, variance = (np.add.reduceat(by_day[taker], steps.first_day[own]) for by_day in forecast)
+            demand = np.add.reduceat(forecast.mean[taker], steps.first_day[own])
+            variance = np.add.reduceat(forecast.variance[taker], steps.first_day[own])
             need = np.repeat((certain[own] + demand * (not variance.any()))[:, None], self._count, axis=1)
             need += self._need.pop(item, 0)
             if variance.any():
-                need += scenarios(problem.items[item].item, demand, variance, self._count)
+                days = steps.last_day[own] - steps.first_day[own] + 1
+                lasting = lasting_share(forecast.lasting[taker], days)
+                need += scenarios(problem.items[item].item, demand, variance, self._count, lasting)
             if not need.any():
                 continue
             waits = _PART_WAITS * max(0, 1 - demand.sum() * self._count / need.sum())

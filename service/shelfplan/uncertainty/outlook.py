@@ -1,6 +1,7 @@
 """The problem carried on past its horizon, so that today's decisions have no last day to plan for."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,20 +10,29 @@ from shelfplan.planning.build import build_problem
 from shelfplan.planning.commitments import Commitments
 from shelfplan.planning.forecasts import days_of, period_of
 from shelfplan.planning.problem import Flags, Floats, Ints, Problem, Role
-from shelfplan.uncertainty.lumps import evened
+from shelfplan.uncertainty.lumps import doubted
 
 _PERIODS_AHEAD = {"day": 84, "week": 26, "month": 12}
 _WEEK = 7
+
+
+class Demand(NamedTuple):
+    mean: Floats
+    """[item, day]"""
+    variance: Floats
+    """[item, day]"""
+    lasting: Floats
+    """[item]: the share of a day's variance that all days have in common."""
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
     problem: Problem
     """Over the longer horizon. Its items are numbered as in the plan's problem."""
-    stated: tuple[Floats, Floats]
-    """[item, day]: the mean and the variance of demand, as the forecast has them. Risks are of these."""
-    believed: tuple[Floats, Floats]
-    """The same with lumpy demand evened out. Decisions are made on these."""
+    stated: Demand
+    """As the forecast has it. Risks are of this."""
+    believed: Demand
+    """With the days and the level of lumpy demand in doubt. Decisions are made on this."""
     goes_on: Flags
     """[item]: it is still needed at the end."""
     twin: Ints
@@ -67,21 +77,21 @@ def outlook_of(
     steps = longer.steps
     steps = replace(steps, demand=np.add.reduceat(demand.ravel(), steps.item * days + steps.first_day))
     longer = replace(longer, demand_by_day=demand, steps=steps)
-    believed = _believed(longer, forecast, variance, goes_on)
-    return Outlook(longer, (demand, variance), believed, goes_on, _twins(longer, problem))
+    stated = Demand(demand, variance, np.zeros(len(demand)))
+    return Outlook(
+        longer, stated, _believed(longer, forecast, stated, goes_on), goes_on, _twins(longer, problem)
+    )
 
 
-def _believed(
-    problem: Problem, forecast: Forecast, variance: Floats, goes_on: Flags
-) -> tuple[Floats, Floats]:
-    """Only a running forecast by the day is evened out. A longer line already leaves the day open."""
-    demand, variance = problem.demand_by_day.copy(), variance.copy()
+def _believed(problem: Problem, forecast: Forecast, stated: Demand, goes_on: Flags) -> Demand:
+    """Only a running forecast by the day is doubted. A longer line already leaves the day open."""
+    mean, variance, lasting = (figures.copy() for figures in stated)
     is_open = problem.calendar.is_open(np.arange(problem.calendar.days), problem.plant.closed_on)
     longer_lines = {line.item for line in forecast.lines if period_of(line, forecast) != "day"}
     for item in np.flatnonzero(goes_on).tolist():
         if problem.items[item].item not in longer_lines:
-            demand[item], variance[item] = evened(demand[item], variance[item], is_open)
-    return demand, variance
+            mean[item], variance[item], lasting[item] = doubted(mean[item], variance[item], is_open)
+    return Demand(mean, variance, lasting)
 
 
 def _goes_on(demand: Floats) -> bool:

@@ -12,14 +12,28 @@ _SPREADS = np.append(0, np.geomspace(0.01, 30, 96))
 _GRID = 4000
 
 
-def scenarios(name: str, mean: Floats, variance: Floats, count: int) -> Floats:
-    """[step, scenario]. Steps are independent and gamma distributed, and each has every quantile once."""
+def scenarios(name: str, mean: Floats, variance: Floats, count: int, lasting: Floats | float = 0) -> Floats:
+    """[step, scenario]. Each step is gamma distributed, and has every quantile once.
+
+    Steps are independent, but for the share of each one's variance that is `lasting`: a scenario's level is
+    high or low throughout. That only changes which scenario gets which quantile.
+    """
+    luck = np.random.default_rng(zlib.crc32(name.encode(errors="replace")))
     spread = np.divide(np.sqrt(variance), mean, out=np.zeros_like(mean), where=mean > 0)
+    ascending = mean[:, None] * _factors(spread, count)
+    demand = luck.permuted(ascending, axis=1)
+    if np.any(lasting):
+        level = _factors(spread * np.sqrt(lasting), count)[:, luck.permutation(count)]
+        np.put_along_axis(demand, np.argsort(demand * level, axis=1, kind="stable"), ascending, axis=1)
+    return demand
+
+
+def _factors(spread: Floats, count: int) -> Floats:
+    """[step, scenario]: ascending, with a mean of 1 and that standard deviation."""
     place = np.interp(spread, _SPREADS, np.arange(len(_SPREADS)))
     below = np.minimum(place.astype(np.int64), len(_SPREADS) - 2)
     table, share = _quantiles(count), (place - below)[:, None]
-    demand = mean[:, None] * (table[below] + share * (table[below + 1] - table[below]))
-    return np.random.default_rng(zlib.crc32(name.encode(errors="replace"))).permuted(demand, axis=1)
+    return np.asarray(table[below] + share * (table[below + 1] - table[below]))
 
 
 @cache

@@ -10,8 +10,8 @@ from shelfplan.planning.timetables import Leftover
 from shelfplan.planning.tolerances import SLIVER
 from shelfplan.uncertainty.rollout import COME, GONE, SCRATCH_ROWS, roll_out
 
-# Look this many order cycles past the lead time, and at least these many periods.
-_CYCLES = 3
+# Look this many order cycles or lumps of need past the lead time, and at least these many periods.
+_CYCLES, _LUMPS = 3, 14
 _LEAST_PERIODS = {"day": 14, "week": 6, "month": 4}
 # Stock that costs nothing to hold would be bought without end, so it costs this share of its value a day.
 _LEAST_HOLDING = 1e-5
@@ -68,7 +68,7 @@ class Stock:
         self.fixed_a_unit = float(problem.fixed_cost[item]) / self.daily
         lead, self.life, self.cycle = self._rhythm()
 
-        days = lead + max(_CYCLES * self.cycle, _LEAST_PERIODS[problem.plant.period] * period_days)
+        days = lead + self._days_to_look(lead)
         ends = not goes_on and self.first_day[self.last_need] < 2 * days
         size = self.last_need + 1 if ends else int(np.searchsorted(self.first_day, days))
         days = min(days, problem.calendar.days)
@@ -85,6 +85,13 @@ class Stock:
         self._by_step, self._terms = self._step_table(weight, ends), self._option_table(weight)
         self._added = np.zeros((len(self.options) + 1, need.shape[1]))
         self._scratch, self._no_trace = np.zeros((SCRATCH_ROWS, need.shape[1])), np.zeros((0, 0))
+
+    def _days_to_look(self, lead: int) -> int:
+        """Stock that waits for a lump may never be used, so a rollout has to see it expire."""
+        between_lumps = float(self.variance.sum() / self.mean.sum()) / self.daily
+        least = _LEAST_PERIODS[self._problem.plant.period] * self._problem.calendar.whole_days[0]
+        # Costs count in full only in a rollout's first half.
+        return max(least, _CYCLES * self.cycle, min(round(_LUMPS * between_lumps), lead + 2 * self.life))
 
     def _place_options(self) -> None:
         options, calendar, size = self._problem.options, self._problem.calendar, len(self.need)
