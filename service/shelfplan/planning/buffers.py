@@ -82,9 +82,7 @@ def _safety_costs(problem: Problem, safety_stock: Floats, risky: Flags) -> Float
         own = steps.of(i)
         lost_sale[i] = min([lost_sale[i], *(lost_sale[parent] / per for parent, per in problem.parents[i])])
         if item.safety_stock_cost is not None:
-            costs[own] = (
-                item.safety_stock_cost * (steps.last_day[own] - steps.first_day[own] + 1) / period_days[own]
-            )
+            costs[own] = item.safety_stock_cost * steps.days[own] / period_days[own]
         elif problem.role[i] <= Role.PRODUCT and safety_stock[own].any():
             margin, once = (1.25, fixed[i]) if risky[i] else (2, top_up[i])
             worth_keeping = margin * (

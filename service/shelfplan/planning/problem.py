@@ -81,6 +81,10 @@ class Steps:
         return np.asarray(np.searchsorted(self._keys, (np.int64(item) << 32) + day, side="right") - 1)
 
     @cached_property
+    def days(self) -> Ints:
+        return self.last_day - self.first_day + 1
+
+    @cached_property
     def _keys(self) -> Ints:
         return (self.item << 32) + self.first_day
 

@@ -91,9 +91,9 @@ class Hedge:
         if problem.is_replan:
             kept = replay(problem, lot_for_lot(problem, problem.options.previous)).stock
             buffer = np.where(kept >= _NEAR_ENOUGH * buffer, np.minimum(buffer, kept), buffer)
-        days, life = steps.last_day - steps.first_day + 1, np.full(len(problem.items), np.inf)
+        life = np.full(len(problem.items), np.inf)
         np.minimum.at(life, problem.options.item, problem.options.expires - problem.options.arrives + 1)
-        share_of_life = np.minimum(1, days / life[steps.item])
+        share_of_life = np.minimum(1, steps.days / life[steps.item])
         spoiling = (problem.worth + problem.disposal_cost)[steps.item] * share_of_life
         keeping = problem.holding_cost[steps.item] * steps.closes + spoiling
         cost = np.maximum(_SHORT_SHARE * self._decisions.price[steps.item], _KEEPING_MARGIN * keeping)

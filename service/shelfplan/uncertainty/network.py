@@ -54,8 +54,7 @@ class Network:
             need = np.repeat((certain[own] + demand * (not variance.any()))[:, None], self._count, axis=1)
             need += self._need.pop(item, 0)
             if variance.any():
-                days = steps.last_day[own] - steps.first_day[own] + 1
-                lasting = lasting_share(forecast.lasting[taker], days)
+                lasting = lasting_share(forecast.lasting[taker], steps.days[own])
                 need += scenarios(problem.items[item].item, demand, variance, self._count, lasting)
             if not need.any():
                 continue

@@ -113,8 +113,7 @@ class Stock:
     def _step_table(self, weight: Floats, ends: bool) -> Floats:
         problem, steps, size = self._problem, self._problem.steps, len(weight)
         own = slice(self.start, self.start + size)
-        days = steps.last_day[own] - steps.first_day[own] + 1
-        share_of_period = days / np.array(problem.calendar.whole_days)[steps.period[own]]
+        share_of_period = steps.days[own] / np.array(problem.calendar.whole_days)[steps.period[own]]
         holding, spoiling = weight * self._holding * steps.closes[own], weight * self.waste_cost
         if ends:
             # What is left is lost, whether or not it expires.

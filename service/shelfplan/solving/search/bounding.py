@@ -90,7 +90,7 @@ def _price_scales(scales: Scales) -> Floats:
     table = np.zeros((4, sum(_sizes(scales))))
     table[2], table[3] = 1, inf
     first, stride, usual_slope, ceiling = (_parts(scales, row) for row in table)
-    share = (steps.last_day - steps.first_day + 1) / np.array(problem.calendar.whole_days)[steps.period]
+    share = steps.days / np.array(problem.calendar.whole_days)[steps.period]
     stake = scales.unit_stake[steps.item] * share
     perishes = np.bincount(steps.item[arrivals["first"]], 1 - arrivals["kept"], len(problem.items)) > 0
     first.early[:] = (problem.carrying_cost - _echelon_share(problem))[steps.item] * steps.closes
